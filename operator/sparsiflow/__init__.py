@@ -1,0 +1,31 @@
+"""Spectral sparsifiers of a changing graph, from Kafka or from Python.
+
+The names in `__all__`, with `sparsiflow.protocols`, are the public interface. They load on first use, which
+keeps `sparsiflow --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sparsiflow_sketches.errors import SparsiflowError
+    from sparsiflow_sketches.graph.sketch import GraphSketch
+    from sparsiflow_sketches.sparsifier import Sparsifier
+
+__all__ = [
+    "GraphSketch",
+    "Sparsifier",
+    "SparsiflowError",
+]
+
+_HOMES = {
+    "GraphSketch": "sparsiflow_sketches.graph.sketch",
+    "Sparsifier": "sparsiflow_sketches.sparsifier",
+    "SparsiflowError": "sparsiflow_sketches.errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sparsiflow' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

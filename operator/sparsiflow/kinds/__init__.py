@@ -1,0 +1,1 @@
+"""The built-in sketch kinds, found through entry points like any other."""

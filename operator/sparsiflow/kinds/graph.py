@@ -1,0 +1,31 @@
+"""The kind `graph`: inserts and deletes of edges."""
+
+from collections.abc import Mapping
+
+from sparsiflow_sketches.arrays import Array
+from sparsiflow_sketches.envelope import Buffer
+from sparsiflow_sketches.graph.sketch import GraphSketch
+from sparsiflow_sketches.report import Report
+from sparsiflow_sketches.sparsifier import Sparsifier
+
+from ..protocols import Field, Sketch, SketchSettings
+
+
+class GraphKind:
+    fields = (
+        Field("source", "name"),
+        Field("target", "name"),
+        Field("weight", "weight", required=False),
+        Field("id", "name", required=False),
+    )
+
+    def create(self, settings: SketchSettings) -> Sketch:
+        return GraphSketch(
+            settings.epsilon, settings.seed, settings.storage, memory_budget=settings.memory_budget
+        )
+
+    def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
+        return GraphSketch.from_bytes(data, memory_budget=settings.memory_budget)
+
+    def result(self, columns: Mapping[str, Array], report: Report) -> Sparsifier:
+        return Sparsifier(columns["source"], columns["target"], columns["weight"], report)

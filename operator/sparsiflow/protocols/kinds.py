@@ -1,0 +1,61 @@
+"""The contract of a sketch kind."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, Self
+
+from sparsiflow_sketches.arrays import Array, Ints
+from sparsiflow_sketches.envelope import Buffer
+from sparsiflow_sketches.report import Report
+
+from ..settings.sketch import SketchSettings
+from .batch import Field
+
+
+class Result(Protocol):
+    """What is published: a table and a report."""
+
+    @property
+    def report(self) -> Report:
+        """Plain JSON values, without the seed."""
+
+    def columns(self) -> Mapping[str, Array]:
+        """Arrays of one length: int64, float64, or objects that are `str`."""
+
+
+class Sketch(Protocol):
+    """A linear summary of updates: their order, and how they are split and merged, must not matter."""
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+
+    @property
+    def identity(self) -> Mapping[str, str | int | float]:
+        """The settings on which two sketches must agree to be merged. A key `seed` is never shown."""
+
+    def apply(self, sign: Ints, *args: Any, **columns: Any) -> None:
+        """Called as `apply(batch.sign, **batch.columns)`. All or nothing: InvalidUpdateError changes nothing."""
+
+    def merge(self, other: Self) -> None:
+        """Add `other` to this sketch, or raise and change nothing."""
+
+    def to_bytes(self) -> bytes: ...
+
+    def sparsify(self, max_edges: int | None = None) -> Result:
+        """The result, with at most `max_edges` rows. The sketch stays as it was."""
+
+
+class SketchKind(Protocol):
+    """Makes sketches of one kind. Registered in the entry point group `sparsiflow.kinds`; takes no arguments."""
+
+    @property
+    def fields(self) -> Sequence[Field]: ...
+
+    def create(self, settings: SketchSettings) -> Sketch:
+        """An empty sketch. With `settings.seed` None it picks its own seed."""
+
+    def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
+        """The sketch that `to_bytes` stored. `settings` only supplies what is kept outside, as a dictionary is."""
+
+    def result(self, columns: Mapping[str, Array], report: Report) -> Result:
+        """A result again, from what a subscriber read."""

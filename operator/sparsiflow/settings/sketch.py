@@ -1,0 +1,40 @@
+"""Settings that choose and size the sketch."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sparsiflow_sketches.errors import SettingsError
+from sparsiflow_sketches.options import DEFAULT_MEMORY_BUDGET, Storage, check_options
+
+from .declare import number, one_of, setting, size, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class SketchSettings:
+    epsilon: float = setting(0.3, "keep every cut, resistance and eigenvalue within 1 +- this", number)
+    seed: int | None = setting(None, "seed of the hash functions (default: random)", whole)
+    storage: Storage = setting(
+        "auto",
+        "auto stays exact until --memory-budget is passed; sketch folds as early as it pays",
+        one_of("auto", "sketch"),
+    )
+    memory_budget: int = setting(DEFAULT_MEMORY_BUDGET, "where auto starts to fold", size, metavar="SIZE")
+    engine: Literal["default", "paper"] = setting(
+        "default", "default, or paper: the literal algorithm, for small inputs", one_of("default", "paper")
+    )
+    dictionary: str | None = setting(None, "sketch rows of this matrix instead of edges", metavar="FILE")
+    kind: str | None = setting(
+        None, "a sketch kind from a plugin (default: graph, or rows with --dictionary)"
+    )
+    max_edges: int | None = setting(
+        None, "give the best result of at most N edges or rows", whole, metavar="N"
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self.epsilon, self.storage)
+        if self.max_edges is not None and self.max_edges < 1:
+            raise SettingsError("max-edges must be at least 1")
+
+    @property
+    def kind_name(self) -> str:
+        return self.kind or ("graph" if self.dictionary is None else "rows")

@@ -1,0 +1,1 @@
+"""The default engine for graphs. docs/algorithm.md walks through it."""
