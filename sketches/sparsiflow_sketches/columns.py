@@ -46,9 +46,7 @@ def as_weights(values: Any) -> Floats:
 
 def common_length(**columns: Sized | None) -> int:
     """The length of a batch in which a column of length 1 applies to every update."""
-    lengths = {
-        name: len(column) for name, column in columns.items() if column is not None and len(column) != 1
-    }
+    lengths = {name: len(column) for name, column in columns.items() if column is not None and len(column) != 1}
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InvalidUpdateError(f"columns differ in length: {listed}")

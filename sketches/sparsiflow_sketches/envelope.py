@@ -37,9 +37,7 @@ class Contents:
     arrays: dict[str, Array]
 
 
-def pieces(
-    name: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]
-) -> Iterator[Buffer]:
+def pieces(name: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Iterator[Buffer]:
     """The envelope in pieces that share the arrays' memory, for writing it without a copy."""
     checksum = xxhash.xxh3_64()
     for piece in _body(name, version, header, arrays):
@@ -84,9 +82,7 @@ def unseal(data: Buffer, name: str, newest: int) -> Contents:
         raise CorruptDataError(f"the {name} is malformed: {error}") from error
 
 
-def _body(
-    name: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]
-) -> Iterator[Buffer]:
+def _body(name: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Iterator[Buffer]:
     packer = msgpack.Packer()
     yield b"\x95" + packer.pack(name) + packer.pack(version) + packer.pack(dict(header))
     yield packer.pack_map_header(len(arrays))

@@ -30,9 +30,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.given and started.data["dispatcher"].py_func.__module__.startswith("sparsiflow"):
             self.given = True
-            logging.getLogger("sparsiflow").info(
-                "compiling kernels on first use; later runs find them cached"
-            )
+            logging.getLogger("sparsiflow").info("compiling kernels on first use; later runs find them cached")
 
     def on_end(self, ended: Any) -> None:
         pass

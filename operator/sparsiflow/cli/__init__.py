@@ -53,15 +53,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="sparsiflow", description="Spectral sparsifiers of a changing graph.", epilog=_EXAMPLES
-    )
+    parser = _Parser(prog="sparsiflow", description="Spectral sparsifiers of a changing graph.", epilog=_EXAMPLES)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in COMMANDS:
         epilog = f"examples:\n{command.examples}"
-        sub = subparsers.add_parser(
-            command.name, help=command.summary, description=command.summary, epilog=epilog
-        )
+        sub = subparsers.add_parser(command.name, help=command.summary, description=command.summary, epilog=epilog)
         sub.set_defaults(_command=command)
         if command.files:
             sub.add_argument("_files", metavar="FILE", nargs=command.files[0], help=command.files[1])

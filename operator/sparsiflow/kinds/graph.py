@@ -20,9 +20,7 @@ class GraphKind:
     )
 
     def create(self, settings: SketchSettings) -> Sketch:
-        return GraphSketch(
-            settings.epsilon, settings.seed, settings.storage, memory_budget=settings.memory_budget
-        )
+        return GraphSketch(settings.epsilon, settings.seed, settings.storage, memory_budget=settings.memory_budget)
 
     def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
         return GraphSketch.from_bytes(data, memory_budget=settings.memory_budget)

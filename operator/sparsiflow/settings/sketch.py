@@ -23,12 +23,8 @@ class SketchSettings:
         "default", "default, or paper: the literal algorithm, for small inputs", one_of("default", "paper")
     )
     dictionary: str | None = setting(None, "sketch rows of this matrix instead of edges", metavar="FILE")
-    kind: str | None = setting(
-        None, "a sketch kind from a plugin (default: graph, or rows with --dictionary)"
-    )
-    max_edges: int | None = setting(
-        None, "give the best result of at most N edges or rows", whole, metavar="N"
-    )
+    kind: str | None = setting(None, "a sketch kind from a plugin (default: graph, or rows with --dictionary)")
+    max_edges: int | None = setting(None, "give the best result of at most N edges or rows", whole, metavar="N")
 
     def __post_init__(self) -> None:
         check_options(self.epsilon, self.storage)

@@ -27,9 +27,7 @@ def flag(name: str) -> str:
 class Sources:
     """All that the user has set. One file or environment may serve every command, so `known` spans them all."""
 
-    def __init__(
-        self, known: Iterable[type[Any]], flags: Mapping[str, Any], environ: Mapping[str, str]
-    ) -> None:
+    def __init__(self, known: Iterable[type[Any]], flags: Mapping[str, Any], environ: Mapping[str, str]) -> None:
         self._known = {field.name for group in known for field, _ in declared(group)}
         self._given: dict[str, tuple[Any, str]] = {}  # by name: the raw value, and where it was set
         config = flags.get("config") or environ.get(PREFIX + "CONFIG")
@@ -58,9 +56,7 @@ class Sources:
         name = key.strip().lower().replace("-", "_")
         if name not in self._known:
             close = difflib.get_close_matches(name, self._known, 1)
-            raise SettingsError(
-                f"unknown setting {origin}" + (f"; did you mean {close[0]}?" if close else "")
-            )
+            raise SettingsError(f"unknown setting {origin}" + (f"; did you mean {close[0]}?" if close else ""))
         self._given[name] = value, origin
 
 
