@@ -1,6 +1,7 @@
 """Weighted edge lists over numbered vertices, and their Laplacians."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -28,19 +29,36 @@ class Edges:
     def reweighted(self, weight: Floats) -> Self:
         return type(self)(self.n, self.u, self.v, weight)
 
+    @cached_property
     def degrees(self) -> Floats:
-        total = np.bincount(self.u, self.weight, self.n) + np.bincount(self.v, self.weight, self.n)
-        return total.astype(np.float64, copy=False)
+        ones = np.ones(self.n)
+        degrees: Floats = self._one_way @ ones + self._one_way.T @ ones
+        return degrees
 
-    def one_way(self) -> Any:
-        """A CSR array with each edge in the row of `u` only."""
-        return sp.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
+    def times(self, x: Floats) -> Floats:
+        """The Laplacian times a vector or a matrix, without building the Laplacian."""
+        product: Floats = (self.degrees * x.T).T - self._one_way @ x - self._one_way.T @ x
+        return product
+
+    def drops(self, x: Floats) -> Floats:
+        """The difference in the potential `x` across each edge."""
+        return x[self.u] - x[self.v]
 
     def laplacian(self) -> Any:
-        half = self.one_way()
-        return sp.csr_array(sp.diags_array(self.degrees()) - half - half.T)
+        half = self._one_way.copy()
+        half.sum_duplicates()
+        return sp.csr_array(sp.diags_array(self.degrees) - half - half.T)
 
     def components(self) -> Ints:
         """The number of each vertex's connected component."""
-        labels: Ints = connected_components(self.one_way(), directed=False)[1]
+        labels: Ints = connected_components(self._one_way, directed=False)[1]
         return labels
+
+    @cached_property
+    def _one_way(self) -> Any:
+        """A CSR array with each edge in the row of `u` only. Edges sorted by `u` already have that layout."""
+        if (self.u[1:] < self.u[:-1]).any():
+            return sp.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
+        starts = np.searchsorted(self.u, np.arange(self.n + 1, dtype=self.u.dtype))
+        index = np.int32 if max(len(self), self.n) < 2**31 else np.int64
+        return sp.csr_array((self.weight, self.v.astype(index, copy=False), starts.astype(index)), (self.n, self.n))
