@@ -10,16 +10,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sparsiflow_sketches.errors import SparsiflowError
     from sparsiflow_sketches.graph.sketch import GraphSketch
+    from sparsiflow_sketches.rows.result import RowSparsifier
+    from sparsiflow_sketches.rows.sketch import RowSketch
     from sparsiflow_sketches.sparsifier import Sparsifier
 
 __all__ = [
     "GraphSketch",
+    "RowSketch",
+    "RowSparsifier",
     "Sparsifier",
     "SparsiflowError",
 ]
 
 _HOMES = {
     "GraphSketch": "sparsiflow_sketches.graph.sketch",
+    "RowSketch": "sparsiflow_sketches.rows.sketch",
+    "RowSparsifier": "sparsiflow_sketches.rows.result",
     "Sparsifier": "sparsiflow_sketches.sparsifier",
     "SparsiflowError": "sparsiflow_sketches.errors",
 }

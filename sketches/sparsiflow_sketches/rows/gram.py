@@ -1,0 +1,104 @@
+"""The Gram matrix K = sum of count x a a^T, without any rounding.
+
+A float is an integer times a power of two. Entry (j, k), k <= j, is kept as limbs: its value is the sum of
+limb[i] x 2^(27 i), in units of 2^(low[j] + low[k] - 104). No carry passes between limbs, so they are linear, and
+they are right while fewer than 2^35 rows are live.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints
+from ..jit import kernel
+from .dictionary import Block, Dictionary, entries
+from .table import Counts
+
+MAX_LIVE = 2**35
+_LIMB_BITS = 27
+_MASK = (1 << _LIMB_BITS) - 1
+_FRACTION_BITS = 120
+_FLOAT_FLOOR = 1e-10  # float64 gives eigenvalues above this share of the largest to about six digits
+
+
+def empty(dictionary: Dictionary) -> Ints:
+    return np.zeros(shape(dictionary), np.int64)
+
+
+def shape(dictionary: Dictionary) -> tuple[int, int]:
+    spread = int((dictionary.high - dictionary.low).max())
+    return dictionary.columns * (dictionary.columns + 1) // 2, 6 + 2 * ((spread - 1) // _LIMB_BITS)
+
+
+def add(gram: Ints, dictionary: Dictionary, counts: Counts, block: Block) -> None:
+    dictionary.require_in_range(block)
+    _add(gram, counts.times, *entries(block), dictionary.low)
+
+
+def root(gram: Ints, dictionary: Dictionary) -> tuple[Floats, Floats]:
+    """R and signs with K = R^T diag(signs) R, as accurate as a QR factor of the rows themselves would be.
+
+    Rounding K to floats loses singular values below 1e-8 of the largest, so the product of K with those
+    directions is taken in integers, and their Schur complement is factored on its own.
+    """
+    used, exponent, fixed = _equilibrated(gram, dictionary.columns)
+    values, vectors = np.linalg.eigh(_floats(fixed, _FRACTION_BITS))
+    clear = np.abs(values) > _FLOAT_FLOOR * np.abs(values).max(initial=0)
+    strong, weak, signs, sizes = vectors[:, clear], vectors[:, ~clear], np.sign(values[clear]), np.abs(values[clear])
+    product = _floats(fixed @ np.ldexp(weak, 60).astype(np.int64).astype(object), _FRACTION_BITS + 60)
+    cross = (strong * signs / np.sqrt(sizes)).T @ product
+    rest, turn = np.linalg.eigh(weak.T @ product - (cross.T * signs) @ cross)
+    factor = np.zeros((len(used), dictionary.columns))
+    factor[:, used] = np.ldexp(
+        np.vstack([(strong * np.sqrt(sizes)).T + cross @ weak.T, (weak @ turn * np.sqrt(np.abs(rest))).T]),
+        exponent + dictionary.low[used] - 52,
+    )
+    return factor, np.concatenate([signs, np.sign(rest)])
+
+
+def _equilibrated(gram: Ints, columns: int) -> tuple[Ints, Ints, Array]:
+    """The columns in use, and K on them in fixed point, with column j divided by 2^exponent[j] to a norm near 1."""
+    lower = np.zeros(len(gram), object)
+    for limb in gram.T[::-1]:
+        lower = (lower << _LIMB_BITS) + limb.astype(object)
+    whole, (j, k) = np.zeros((columns, columns), object), np.tril_indices(columns)
+    whole[j, k] = whole[k, j] = lower
+    used = np.flatnonzero(whole.diagonal())
+    exponent = np.array([whole[j, j].bit_length() // 2 for j in used], np.int64)
+    fixed = (whole[np.ix_(used, used)] << _FRACTION_BITS) >> np.add.outer(exponent, exponent).astype(object)
+    limit = 1 << (_FRACTION_BITS + 40)  # only deletes that never matched can bring an entry near it
+    return used, exponent, fixed.clip(-limit, limit)
+
+
+def _floats(fixed: Any, fraction_bits: int) -> Floats:
+    floats: Floats = np.ldexp(fixed.astype(np.float64), -fraction_bits)
+    return floats
+
+
+@kernel
+def _add(gram: Ints, times: Ints, start: Ints, column: Ints, value: Floats, low: Ints) -> None:
+    bits, flat, limbs = value.view(np.int64), gram.reshape(-1), gram.shape[1]
+    split = np.empty((len(low), 5), np.int64)  # of each entry of a row: column, first limb, three signed limbs
+    for i in range(len(times)):
+        used = 0
+        for k in range(start[i], start[i + 1]):
+            if value[k] != 0:
+                first, shift = divmod((bits[k] >> 52 & 0x7FF) - 1023 - low[column[k]], _LIMB_BITS)
+                digits, sign = bits[k] & (2**52 - 1) | 2**52, bits[k] >> 63 | 1
+                split[used, 0], split[used, 1] = column[k], first
+                split[used, 2] = sign * ((digits & _MASK >> shift) << shift)
+                split[used, 3] = sign * (digits >> (_LIMB_BITS - shift) & _MASK)
+                split[used, 4] = sign * (digits >> (2 * _LIMB_BITS - shift))
+                used += 1
+        for p in range(used):
+            j, a0, a1, a2 = split[p, 0], split[p, 2], split[p, 3], split[p, 4]
+            for q in range(p + 1):
+                b0, b1, b2 = split[q, 2], split[q, 3], split[q, 4]
+                at = np.uint64((j * (j + 1) // 2 + split[q, 0]) * limbs + split[p, 1] + split[q, 1])
+                carry = 0
+                for term in (a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0, a1 * b2 + a2 * b1, a2 * b2):
+                    carry += term
+                    flat[at] += times[i] * (carry & _MASK)
+                    carry >>= _LIMB_BITS
+                    at += np.uint64(1)
+                flat[at] += times[i] * carry

@@ -1,0 +1,44 @@
+"""The result of sparsifying rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints
+from ..report import Report, make_report
+from .recover import Outcome, Request
+
+
+@dataclass(frozen=True, eq=False)
+class RowSparsifier:
+    """Rows a of the dictionary such that the sum of weight x a a^T is close to that of the live rows.
+
+    To use them as a matrix, multiply each row by the square root of its weight.
+    """
+
+    row: Ints
+    weight: Floats
+    report: Report
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def columns(self) -> dict[str, Array]:
+        return {"row": self.row, "weight": self.weight}
+
+
+def result_of(outcome: Outcome, request: Request, **figures: int | str) -> RowSparsifier:
+    sample, doubts = outcome.sample, list(outcome.doubts)
+    if outcome.unmatched:
+        doubts.append(
+            f"{outcome.unmatched} rows were seen to be deleted more often than inserted, and are left out; "
+            "send the missing inserts, or merge the shard that holds them"
+        )
+    if sample.error > request.epsilon and len(sample.row) == request.budget:
+        doubts.append(f"{request.budget} rows give an error of {sample.error:.3g}, above epsilon; raise max_edges")
+    columns, kept = request.dictionary.columns, len(sample.row)
+    figures |= {"vertices": columns, "edges": kept, "columns": columns, "rows": kept}
+    report = make_report(
+        request.epsilon, sample.error, "measured", doubts, unmatched_deletes=outcome.unmatched, **figures
+    )
+    return RowSparsifier(sample.row.astype(np.int64), sample.weight, report)

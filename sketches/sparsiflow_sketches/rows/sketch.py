@@ -1,0 +1,150 @@
+"""RowSketch: a linear sketch of the live rows of a dictionary."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from .. import envelope
+from ..arrays import Array, Ints
+from ..columns import as_signs, common_length
+from ..envelope import Buffer
+from ..errors import CorruptDataError, MismatchError
+from ..hashing import choose_seed, subkey
+from ..options import DEFAULT_MEMORY_BUDGET, Storage, check_options, require_same
+from ..sampling import check_budget
+from ..stored import read_options, require_arrays
+from .dictionary import as_dictionary
+from .folded import Folded
+from .plan import Plan
+from .recover import Request, from_counts, from_folded
+from .result import RowSparsifier, result_of
+from .table import Counts, Table, net
+
+FORMAT, VERSION = "sparsiflow row sketch", 1
+
+
+class RowSketch:
+    """Takes inserts and deletes of row numbers, and gives a few weighted rows with nearly the same A^T A.
+
+    `dictionary` is a 2-D array (it may be memory-mapped), a SciPy sparse matrix, or any object with a `shape`
+    whose `[numbers]` computes the rows for an array of rising row numbers. It is read once here and must never
+    change. To spare another sketch that reading, give it this one's `dictionary` attribute.
+
+    The counts are kept exactly until the folded state would be smaller (`storage="sketch"`), or until they
+    also pass `memory_budget` bytes (`"auto"`).
+    """
+
+    def __init__(
+        self,
+        dictionary: Any,
+        epsilon: float = 0.3,
+        seed: int | None = None,
+        storage: Storage = "auto",
+        *,
+        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+    ) -> None:
+        check_options(epsilon, storage)
+        self._epsilon, self._seed, self._storage = float(epsilon), choose_seed(seed), storage
+        self.dictionary = as_dictionary(dictionary)
+        self._plan = Plan(self.dictionary, self._epsilon, self._seed)
+        self._table_limit = max(self._plan.nbytes, memory_budget if storage == "auto" else 0)
+        self._state: Table | Folded = Table()
+
+    @property
+    def identity(self) -> dict[str, str | int | float]:
+        """What two sketches must share to be merged."""
+        fingerprint = self.dictionary.fingerprint
+        return {"engine": "default", "epsilon": self._epsilon, "seed": self._seed, "dictionary": fingerprint}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the state holds, without the dictionary."""
+        return self._state.nbytes
+
+    def insert(self, row: Any) -> None:
+        """Add a row number, or an array of them. Repeats add up."""
+        self.apply(1, row)
+
+    def delete(self, row: Any) -> None:
+        self.apply(-1, row)
+
+    def apply(self, sign: Any, row: Any) -> None:
+        """Inserts (sign 1) and deletes (sign -1) together. If one is refused, none is applied."""
+        signs, rows = as_signs(sign), self.dictionary.numbers(row)
+        length = common_length(sign=signs, row=rows)
+        self._add(np.broadcast_to(rows, length), np.broadcast_to(signs, length))
+
+    def merge(self, other: Self) -> None:
+        """Add the updates of `other`, which stays as it was."""
+        if not isinstance(other, RowSketch):
+            raise MismatchError(f"a RowSketch cannot be merged with a {type(other).__name__}")
+        require_same(self.identity, other.identity, "the other sketch")
+        if isinstance(other._state, Table):
+            self._add(*other._state.counts())
+        else:
+            self._state = self._folded()
+            self._state.merge(other._state)
+
+    def sparsify(self, max_edges: int | None = None) -> RowSparsifier:
+        """Few rows that meet epsilon or, with `max_edges`, the best that many. The sketch stays as it was."""
+        check_budget(max_edges)
+        rng = np.random.default_rng(subkey(self._seed, "rows thinning"))
+        request = Request(self.dictionary, self._epsilon, max_edges, rng)
+        if isinstance(self._state, Table):
+            outcome, state = from_counts(self._state.counts(), request), "exact"
+        else:
+            outcome, state = from_folded(self._state, request), "folded"
+        return result_of(outcome, request, state_bytes=self.nbytes, state=state)
+
+    def to_bytes(self) -> bytes:
+        return b"".join(self.pieces())
+
+    def pieces(self) -> Iterator[Buffer]:
+        """`to_bytes` in pieces that may share the sketch's memory: use them before the next update."""
+        arrays = self._state.counts()._asdict() if isinstance(self._state, Table) else self._state.arrays
+        return envelope.pieces(FORMAT, VERSION, {**self.identity, "storage": self._storage}, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: Buffer, dictionary: Any, *, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> Self:
+        """The sketch that `to_bytes` stored. Any dictionary but its own is refused."""
+        stored = envelope.unseal(data, FORMAT, VERSION)
+        sketch = cls(dictionary, *read_options(stored.header, FORMAT), memory_budget=memory_budget)
+        sketch.dictionary.require_fingerprint(stored.header.get("dictionary"))
+        if "row" in stored.arrays:
+            sketch._state = Table(sketch._stored_counts(stored.arrays))
+        else:
+            require_arrays(stored.arrays, sketch._plan.shapes, np.int64, FORMAT)
+            sketch._state = Folded(sketch._plan, stored.arrays)
+        return sketch
+
+    def __eq__(self, other: object) -> bool:
+        """The same settings and the same net updates, whether folded or not."""
+        if not isinstance(other, RowSketch):
+            return NotImplemented
+        if self.identity != other.identity:
+            return False
+        if isinstance(self._state, Table) and isinstance(other._state, Table):
+            return all(map(np.array_equal, self._state.counts(), other._state.counts()))
+        return all(map(np.array_equal, self._folded().arrays.values(), other._folded().arrays.values()))
+
+    def _add(self, row: Ints, times: Ints) -> None:
+        if isinstance(self._state, Folded):
+            self._state.add(net((row, times)))
+            return
+        table = self._state.plus(row, times)
+        self._state = table if table is self._state or table.nbytes <= self._table_limit else self._fold(table)
+
+    def _folded(self) -> Folded:
+        return self._state if isinstance(self._state, Folded) else self._fold(self._state)
+
+    def _fold(self, table: Table) -> Folded:
+        folded = Folded(self._plan)
+        folded.add(table.counts())
+        return folded
+
+    def _stored_counts(self, arrays: dict[str, Array]) -> Counts:
+        require_arrays(arrays, dict.fromkeys(Counts._fields, (arrays["row"].size,)), np.int64, FORMAT)
+        if ((arrays["row"] < 0) | (arrays["row"] >= self.dictionary.rows)).any():
+            raise CorruptDataError(f"the {FORMAT} is malformed: it names a row outside the dictionary")
+        return net((arrays["row"], arrays["times"]))
