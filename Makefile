@@ -1,0 +1,32 @@
+# Each target makes its own virtual environment. docs/development.md says more.
+PYTHON ?= python3
+KAFKA_PORT ?= 9092
+
+.PHONY: demo test broker bench clean
+.PRECIOUS: .venv-%/installed
+
+demo: .venv-demo/installed
+	.venv-demo/bin/python examples/demo.py
+
+test: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/python -m pytest $(PYTEST_ARGS)
+
+broker:
+	@exec $(PYTHON) -m tests.support.broker $(KAFKA_PORT)
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks.speed $(BENCH_ARGS)
+
+clean:
+	rm -rf .venv-demo .venv-test .venv-bench build dist
+
+EXTRAS_test = [test]
+EXTRAS_bench = [bench]
+
+.venv-%/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS_$*)'
+	touch $@

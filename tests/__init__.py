@@ -1,0 +1,1 @@
+"""The test suite. docs/development.md says how to run it."""
