@@ -1,13 +1,20 @@
-"""The result of sparsifying a graph."""
+"""The result of sparsifying a graph, and the questions that it answers."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Floats
+from .arrays import Array, Floats, Ints
+from .columns import common_length
+from .errors import InvalidUpdateError, SettingsError
 from .laplacian import Edges
+from .names import as_names
 from .report import Report
+from .solver import Solver
+from .spectrum import lowest_eigenpairs, resistances
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +22,7 @@ class Sparsifier:
     """A reweighted subgraph, with each pair of vertices at most once.
 
     `source` and `target` are int64 arrays if every name is an integer, and object arrays of `str` otherwise.
+    In arguments, 7 and "7" name one vertex, and a name that has no edge is a vertex on its own.
     """
 
     source: Array
@@ -28,7 +36,99 @@ class Sparsifier:
     def columns(self) -> dict[str, Array]:
         return {"source": self.source, "target": self.target, "weight": self.weight}
 
+    @property
+    def vertices(self) -> Array:
+        """The names that have an edge, sorted. Every matrix and vector here has its rows in this order."""
+        return self._numbered[1]
+
     def laplacian(self) -> tuple[Any, Array]:
         """The Laplacian as a SciPy CSR array, and the names of its rows in order."""
+        return self._numbered[0].laplacian(), self.vertices
+
+    def to_networkx(self) -> Any:
+        """A `networkx.Graph` whose edges have a `weight`."""
+        try:
+            import networkx
+        except ImportError as error:
+            raise SettingsError("to_networkx needs NetworkX: pip install 'sparsiflow[networkx]'") from error
+        graph = networkx.Graph()
+        graph.add_weighted_edges_from(zip(*(column.tolist() for column in self.columns().values()), strict=True))
+        return graph
+
+    def cut_weight(self, side: Any) -> float:
+        """The weight of the edges with just one end among the names in `side`."""
+        edges = self._numbered[0]
+        inside = np.zeros(edges.n + 1, bool)  # the last place takes the names without an edge
+        inside[self._positions(_spelled(side, "side"))] = True
+        return float(self.weight[inside[edges.u] != inside[edges.v]].sum())
+
+    def effective_resistance(self, source: Any, target: Any) -> Any:
+        """A float for two names, an array for arrays of them. It is infinite where no path joins the two."""
+        names = _spelled(source, "source"), _spelled(target, "target")
+        try:
+            length = common_length(source=names[0], target=names[1])
+        except InvalidUpdateError as error:
+            raise SettingsError(str(error)) from None
+        u, v = (np.broadcast_to(self._positions(column), length) for column in names)
+        result = np.where(np.array(names[0], object) == np.array(names[1], object), 0.0, np.inf)
+        known = (u >= 0) & (v >= 0) & (u != v)
+        if known.any():
+            result[known] = resistances(self._solver, u[known], v[known])
+        return float(result[0]) if np.isscalar(source) and np.isscalar(target) else result
+
+    def solve(self, b: Any, tolerance: float = 1e-8) -> Floats:
+        """`L^+ b`: the potentials, with mean zero on each component, that the currents `b` set up.
+
+        `b` is a vector or a matrix with a row for each of `vertices`, or a mapping from names to currents.
+        Where a component's currents do not sum to zero, their mean is taken out first.
+        """
+        count = len(self.vertices)
+        try:
+            currents = np.asarray(list(b.values()) if isinstance(b, Mapping) else b, np.float64)
+        except (TypeError, ValueError) as error:
+            raise SettingsError(f"b must hold numbers: {error}") from error
+        if isinstance(b, Mapping) and currents.ndim == 1:
+            places = self._positions(_spelled(b, "a key of b")) + 1
+            currents = np.bincount(places, currents, count + 1)[1:].astype(np.float64)
+        if currents.ndim not in (1, 2) or len(currents) != count:
+            raise SettingsError(f"b needs a row for each of the {count} vertices, but has shape {currents.shape}")
+        if not np.isfinite(currents).all():
+            raise SettingsError("b holds NaN or infinity")
+        if not 0 < tolerance < 1:
+            raise SettingsError(f"tolerance must be above 0 and below 1, not {tolerance}")
+        return self._solver.solve(currents, tolerance) if currents.size else currents
+
+    def eigenvectors(self, k: int) -> tuple[Floats, Floats, Array]:
+        """The Laplacian's k lowest eigenvalues in rising order, unit eigenvectors as columns, and `vertices`.
+
+        Each component gives one zero, with a vector that is constant on it; the largest comes first.
+        """
+        if isinstance(k, bool) or not isinstance(k, int | np.integer) or not 1 <= k <= len(self.vertices):
+            raise SettingsError(f"k must be a whole number from 1 to the {len(self.vertices)} vertices, not {k!r}")
+        return *lowest_eigenpairs(self._solver, int(k)), self.vertices
+
+    @cached_property
+    def _numbered(self) -> tuple[Edges, Array]:
         vertices, ends = np.unique(np.concatenate([self.source, self.target]), return_inverse=True)
-        return Edges(len(vertices), ends[: len(self)], ends[len(self) :], self.weight).laplacian(), vertices
+        return Edges(len(vertices), ends[: len(self)], ends[len(self) :], self.weight), vertices
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self._numbered[0])
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {str(name): position for position, name in enumerate(self.vertices.tolist())}
+
+    def _positions(self, names: list[str]) -> Ints:
+        """-1 for a name without an edge."""
+        return np.array([self._index.get(name, -1) for name in names], np.int64)
+
+
+def _spelled(names: Any, field: str) -> list[str]:
+    if isinstance(names, Iterable) and not isinstance(names, str | bytes | np.ndarray):
+        names = list(names)
+    try:
+        return [str(name) for name in as_names(names, field).tolist()]
+    except InvalidUpdateError as error:
+        raise SettingsError(str(error)) from None

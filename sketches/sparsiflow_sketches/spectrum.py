@@ -1,0 +1,57 @@
+"""Effective resistances and low eigenvectors of a Laplacian, from solves alone."""
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .solver import Solver, SolverError
+
+_PAIRS_AT_ONCE = 16
+_SPARE_VECTORS = 3  # so that a cluster of eigenvalues around the k-th does not slow it
+_TOLERANCE = 1e-6  # of a residual, relative and in the energy norm; the eigenvalue's is its square
+_MAX_ROUNDS = 1000
+
+
+def resistances(solver: Solver, u: Ints, v: Ints) -> Floats:
+    """Between `u[i]` and `v[i]`, which differ. It is infinite across components."""
+    result = np.full(len(u), np.inf)
+    joined = np.flatnonzero(solver.labels[u] == solver.labels[v])
+    for start in range(0, len(joined), _PAIRS_AT_ONCE):
+        pairs = joined[start : start + _PAIRS_AT_ONCE]
+        currents, column = np.zeros((solver.edges.n, len(pairs))), np.arange(len(pairs))
+        currents[u[pairs], column], currents[v[pairs], column] = 1, -1
+        potentials = solver.solve(currents)
+        result[pairs] = potentials[u[pairs], column] - potentials[v[pairs], column]
+    return result
+
+
+def lowest_eigenpairs(solver: Solver, k: int) -> tuple[Floats, Floats]:
+    sizes = np.bincount(solver.labels)
+    largest = np.argsort(-sizes, kind="stable")[:k]
+    kernel = (solver.labels[:, None] == largest) / np.sqrt(sizes[largest])
+    if len(largest) == k:
+        return np.zeros(k), kernel
+    values, vectors = _above_kernel(solver, kernel, k - len(largest))
+    return np.concatenate([np.zeros(len(largest)), values]), np.hstack([kernel, vectors])
+
+
+def _above_kernel(solver: Solver, kernel: Floats, wanted: int) -> tuple[Floats, Floats]:
+    """LOBPCG, preconditioned by a loose solve.
+
+    A block method finds repeated eigenvalues, which Lanczos can miss. SciPy's stops at an absolute residual,
+    which says nothing about the tiny eigenvalue of a narrow cut.
+    """
+    edges, known = solver.edges, kernel.shape[1]
+    width = min(wanted + _SPARE_VECTORS, edges.n - known)
+    search = np.random.default_rng(0).standard_normal((edges.n, width))
+    for _ in range(_MAX_ROUNDS):
+        basis = np.linalg.qr(np.hstack([kernel, search]))[0][:, known:]
+        pushed = edges.times(basis)
+        values, turn = (part[..., :width] for part in np.linalg.eigh(basis.T @ pushed))
+        vectors = basis @ turn
+        residual = pushed @ turn - vectors * values
+        correction = solver.potentials(residual, 0.05)
+        if (np.einsum("ij,ij->j", residual, correction) <= _TOLERANCE**2 * values)[:wanted].all():
+            return values[:wanted], vectors[:, :wanted]
+        momentum = [basis[:, width:] @ turn[width:]] if len(turn) > width else []
+        search = np.hstack([vectors, correction, *momentum])
+    raise SolverError("the eigenvectors did not converge: the weights may span too many orders of magnitude")
