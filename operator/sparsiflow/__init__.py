@@ -10,12 +10,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sparsiflow_sketches.errors import SparsiflowError
     from sparsiflow_sketches.graph.sketch import GraphSketch
+    from sparsiflow_sketches.paper.graph_sketch import PaperGraphSketch
+    from sparsiflow_sketches.paper.row_sketch import PaperRowSketch
     from sparsiflow_sketches.rows.result import RowSparsifier
     from sparsiflow_sketches.rows.sketch import RowSketch
     from sparsiflow_sketches.sparsifier import Sparsifier
 
 __all__ = [
     "GraphSketch",
+    "PaperGraphSketch",
+    "PaperRowSketch",
     "RowSketch",
     "RowSparsifier",
     "Sparsifier",
@@ -24,6 +28,8 @@ __all__ = [
 
 _HOMES = {
     "GraphSketch": "sparsiflow_sketches.graph.sketch",
+    "PaperGraphSketch": "sparsiflow_sketches.paper.graph_sketch",
+    "PaperRowSketch": "sparsiflow_sketches.paper.row_sketch",
     "RowSketch": "sparsiflow_sketches.rows.sketch",
     "RowSparsifier": "sparsiflow_sketches.rows.result",
     "Sparsifier": "sparsiflow_sketches.sparsifier",

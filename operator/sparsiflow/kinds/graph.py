@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from sparsiflow_sketches.arrays import Array
-from sparsiflow_sketches.envelope import Buffer
+from sparsiflow_sketches.envelope import Buffer, format_of
 from sparsiflow_sketches.graph.sketch import GraphSketch
+from sparsiflow_sketches.paper import graph_sketch as paper
 from sparsiflow_sketches.report import Report
 from sparsiflow_sketches.sparsifier import Sparsifier
 
@@ -20,9 +21,13 @@ class GraphKind:
     )
 
     def create(self, settings: SketchSettings) -> Sketch:
+        if settings.engine == "paper":
+            return paper.PaperGraphSketch(settings.epsilon, settings.seed)
         return GraphSketch(settings.epsilon, settings.seed, settings.storage, memory_budget=settings.memory_budget)
 
     def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
+        if format_of(data) == paper.FORMAT:
+            return paper.PaperGraphSketch.from_bytes(data)
         return GraphSketch.from_bytes(data, memory_budget=settings.memory_budget)
 
     def result(self, columns: Mapping[str, Array], report: Report) -> Sparsifier:

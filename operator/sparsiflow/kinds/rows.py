@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from sparsiflow_sketches.arrays import Array
-from sparsiflow_sketches.envelope import Buffer
+from sparsiflow_sketches.envelope import Buffer, format_of
 from sparsiflow_sketches.errors import SettingsError
+from sparsiflow_sketches.paper import row_sketch as paper
 from sparsiflow_sketches.report import Report
 from sparsiflow_sketches.rows.dictionary import Dictionary
 from sparsiflow_sketches.rows.result import RowSparsifier
@@ -20,10 +21,14 @@ class RowKind:
         self._opened: dict[str, Dictionary] = {}
 
     def create(self, settings: SketchSettings) -> Sketch:
+        if settings.engine == "paper":
+            return paper.PaperRowSketch(self._dictionary(settings), settings.epsilon, settings.seed)
         options = settings.epsilon, settings.seed, settings.storage
         return RowSketch(self._dictionary(settings), *options, memory_budget=settings.memory_budget)
 
     def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
+        if format_of(data) == paper.FORMAT:
+            return paper.PaperRowSketch.from_bytes(data, self._dictionary(settings))
         return RowSketch.from_bytes(data, self._dictionary(settings), memory_budget=settings.memory_budget)
 
     def result(self, columns: Mapping[str, Array], report: Report) -> RowSparsifier:

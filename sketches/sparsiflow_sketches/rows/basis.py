@@ -1,7 +1,7 @@
 """Coordinates in which the Gram matrix of the live rows is the identity. There, errors are plain eigenvalues."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg as la
@@ -46,7 +46,7 @@ class Basis:
             for part, block in live.blocks(dictionary):
                 gram.add(limbs, dictionary, part, block)
             return cls.of_gram(limbs, dictionary)
-        root = np.zeros((0, dictionary.columns))
+        root: Any = np.zeros((0, dictionary.columns))
         for part, block in live.blocks(dictionary):
             root = np.linalg.qr(np.vstack([root, dense(block) * np.sqrt(part.times)[:, None]]), mode="r")
         return cls(root)

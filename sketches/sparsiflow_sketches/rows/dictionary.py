@@ -62,7 +62,7 @@ class Dictionary:
     def take(self, rows: Ints) -> Block:
         """A copy of the rows with these rising numbers."""
         given = self._matrix[rows] if len(rows) else np.zeros((0, self.columns))
-        block = sp.csr_array(given) if sp.issparse(given) else np.asarray(given)
+        block: Block = sp.csr_array(given) if sp.issparse(given) else np.asarray(given)
         if block.shape != (len(rows), self.columns) or block.dtype.kind not in "biuf":
             raise SettingsError(
                 f"the dictionary gave {block.dtype} of shape {block.shape} where real numbers of shape "

@@ -46,7 +46,7 @@ def from_counts(counts: Counts, request: Request) -> Outcome:
     elif request.budget is None:
         return Outcome(whole, unmatched)
     else:
-        doubts = [_DWARFED]
+        doubts = [DWARFED]
     sample = Thinner(dictionary, basis, request.rng).thin(whole.row, whole.weight, request.epsilon, request.budget)
     return Outcome(whole if request.budget is None and sample.error > request.epsilon else sample, unmatched, doubts)
 
@@ -71,8 +71,8 @@ def from_folded(folded: Folded, request: Request) -> Outcome:
     doubts = [
         doubt
         for doubt, applies in [
-            (_NEGATIVE, basis.indefinite),
-            (_DWARFED, not all(basis.spans(block) for _, block in live.blocks(dictionary))),
+            (NEGATIVE, basis.indefinite),
+            (DWARFED, not all(basis.spans(block) for _, block in live.blocks(dictionary))),
             (_OVERFLOW, np.abs(folded.arrays["cells"][0, :, 0]).sum(dtype=float) >= gram.MAX_LIVE),
             (_HIDDEN, sample.error > request.epsilon and len(sample.row) != request.budget),
         ]
@@ -131,8 +131,8 @@ class _Search:
         self.found = net(self.found, counts)
 
 
-_NEGATIVE = "rows that could not be named were deleted more often than inserted; send the missing inserts"
-_DWARFED = "some live rows are too small beside the others for float64 to measure the error; rescale the rows"
+NEGATIVE = "rows that could not be named were deleted more often than inserted; send the missing inserts"
+DWARFED = "some live rows are too small beside the others for float64 to measure the error; rescale the rows"
 _OVERFLOW = "more than 2^35 rows are live, which overflows the folded sums; use storage=auto with a larger budget"
 _HIDDEN = (
     "the error is above epsilon because rows that matter could not be found in the folded state; "

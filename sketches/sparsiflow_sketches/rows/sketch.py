@@ -7,24 +7,21 @@ import numpy as np
 
 from .. import envelope
 from ..arrays import Array, Ints
-from ..columns import as_signs, common_length
 from ..envelope import Buffer
-from ..errors import CorruptDataError, MismatchError
-from ..hashing import choose_seed, subkey
-from ..options import DEFAULT_MEMORY_BUDGET, Storage, check_options, require_same
-from ..sampling import check_budget
+from ..errors import CorruptDataError
+from ..options import DEFAULT_MEMORY_BUDGET, Storage, check_options
 from ..stored import read_options, require_arrays
-from .dictionary import as_dictionary
 from .folded import Folded
 from .plan import Plan
-from .recover import Request, from_counts, from_folded
+from .recover import from_counts, from_folded
 from .result import RowSparsifier, result_of
 from .table import Counts, Table, net
+from .verbs import RowVerbs
 
 FORMAT, VERSION = "sparsiflow row sketch", 1
 
 
-class RowSketch:
+class RowSketch(RowVerbs):
     """Takes inserts and deletes of row numbers, and gives a few weighted rows with nearly the same A^T A.
 
     `dictionary` is a 2-D array (it may be memory-mapped), a SciPy sparse matrix, or any object with a `shape`
@@ -45,41 +42,20 @@ class RowSketch:
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
     ) -> None:
         check_options(epsilon, storage)
-        self._epsilon, self._seed, self._storage = float(epsilon), choose_seed(seed), storage
-        self.dictionary = as_dictionary(dictionary)
+        super().__init__(dictionary, "default", epsilon, seed)
+        self._storage = storage
         self._plan = Plan(self.dictionary, self._epsilon, self._seed)
         self._table_limit = max(self._plan.nbytes, memory_budget if storage == "auto" else 0)
         self._state: Table | Folded = Table()
-
-    @property
-    def identity(self) -> dict[str, str | int | float]:
-        """What two sketches must share to be merged."""
-        fingerprint = self.dictionary.fingerprint
-        return {"engine": "default", "epsilon": self._epsilon, "seed": self._seed, "dictionary": fingerprint}
 
     @property
     def nbytes(self) -> int:
         """The memory that the state holds, without the dictionary."""
         return self._state.nbytes
 
-    def insert(self, row: Any) -> None:
-        """Add a row number, or an array of them. Repeats add up."""
-        self.apply(1, row)
-
-    def delete(self, row: Any) -> None:
-        self.apply(-1, row)
-
-    def apply(self, sign: Any, row: Any) -> None:
-        """Inserts (sign 1) and deletes (sign -1) together. If one is refused, none is applied."""
-        signs, rows = as_signs(sign), self.dictionary.numbers(row)
-        length = common_length(sign=signs, row=rows)
-        self._add(np.broadcast_to(rows, length), np.broadcast_to(signs, length))
-
     def merge(self, other: Self) -> None:
         """Add the updates of `other`, which stays as it was."""
-        if not isinstance(other, RowSketch):
-            raise MismatchError(f"a RowSketch cannot be merged with a {type(other).__name__}")
-        require_same(self.identity, other.identity, "the other sketch")
+        self._require_like(other)
         if isinstance(other._state, Table):
             self._add(*other._state.counts())
         else:
@@ -88,9 +64,7 @@ class RowSketch:
 
     def sparsify(self, max_edges: int | None = None) -> RowSparsifier:
         """Few rows that meet epsilon or, with `max_edges`, the best that many. The sketch stays as it was."""
-        check_budget(max_edges)
-        rng = np.random.default_rng(subkey(self._seed, "rows thinning"))
-        request = Request(self.dictionary, self._epsilon, max_edges, rng)
+        request = self._request(max_edges)
         if isinstance(self._state, Table):
             outcome, state = from_counts(self._state.counts(), request), "exact"
         else:

@@ -1,0 +1,143 @@
+"""The paper's algorithm for graphs, behind the verbs of GraphSketch."""
+
+from collections.abc import Collection
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from .. import envelope
+from ..columns import as_signs, as_weights, common_length
+from ..convert import edge_columns
+from ..envelope import Buffer
+from ..errors import CorruptDataError, MismatchError, TooLargeError
+from ..hashing import choose_seed, subkey
+from ..names import as_names
+from ..options import check_options, require_same
+from ..sampling import check_budget
+from ..sparsifier import Sparsifier
+from ..stored import read_options
+from .bit_graph import BitGraph
+from .graph_result import graph_result
+from .graphs import N
+from .storage import compressed, expand, require_room
+from .weight_bits import one_bits, rounded
+
+FORMAT, VERSION = "sparsiflow paper graph sketch", 1
+_TALLIES = ("self_loops", "zero_weights", "rounded_weights")
+_MAX_BIT = 400  # past any weight that is let in
+
+
+class PaperGraphSketch:
+    """A GraphSketch for at most 512 vertices, each of which takes a megabyte or more for each weight bit.
+
+    Parallel edges share their fate, whatever their `id`.
+    """
+
+    def __init__(self, epsilon: float = 0.3, seed: int | None = None) -> None:
+        check_options(epsilon)
+        self._epsilon, self._seed = float(epsilon), choose_seed(seed)
+        self._bits: dict[int, BitGraph] = {}
+        self._tallies = dict.fromkeys(_TALLIES, 0)
+        self._column_bytes = self._bit(0).column_bytes
+
+    @property
+    def identity(self) -> dict[str, str | int | float]:
+        return {"engine": "paper", "epsilon": self._epsilon, "seed": self._seed}
+
+    @property
+    def nbytes(self) -> int:
+        return self._column_bytes * len(self._places())
+
+    def insert(self, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
+        self.apply(1, source, target, weight, id)
+
+    def delete(self, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
+        self.apply(-1, source, target, weight, id)
+
+    def insert_graph(self, graph: Any) -> None:
+        self.insert(*edge_columns(graph))
+
+    def apply(self, sign: Any, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
+        signs, weights, ends = (
+            as_signs(sign),
+            as_weights(weight),
+            (as_names(source, "source"), as_names(target, "target")),
+        )
+        ids = None if id is None else as_names(id, "id", optional=True)
+        length = common_length(sign=signs, source=ends[0], target=ends[1], weight=weights, id=ids)
+        numbers: dict[str, int] = {}
+        u, v = (np.array([numbers.setdefault(str(n), len(numbers)) for n in end.tolist()], int) for end in ends)
+        signs, weights, u, v = (np.broadcast_to(column, length) for column in (signs, weights, u, v))
+        names, nearest = list(numbers), rounded(np.where(u == v, 0, weights))
+        bits = dict(one_bits(nearest))
+        self._require_room([(i, names[end]) for i, has in bits.items() for end in np.union1d(u[has], v[has])])
+        for i, has in bits.items():
+            self._bits.setdefault(i, self._bit(i)).add(names, u[has], v[has], signs[has].astype(np.int64))
+        odd = u == v, (u != v) & (weights == 0), (u != v) & (weights != nearest)
+        for name, which in zip(_TALLIES, odd, strict=True):
+            self._tallies[name] += int(signs[which].sum())
+
+    def merge(self, other: Self) -> None:
+        require_same(self.identity, getattr(other, "identity", {}), "the other sketch")
+        if not isinstance(other, PaperGraphSketch):
+            raise MismatchError(f"a PaperGraphSketch cannot be merged with a {type(other).__name__}")
+        self._require_room(other._places())
+        for i, graph in other._bits.items():
+            self._bits.setdefault(i, self._bit(i)).merge(graph)
+        self._tallies = {name: count + other._tallies[name] for name, count in self._tallies.items()}
+
+    def sparsify(self, max_edges: int | None = None) -> Sparsifier:
+        check_budget(max_edges)
+        rng = np.random.default_rng(subkey(self._seed, "paper thinning"))
+        return graph_result(self._live(), self._epsilon, max_edges, rng, state_bytes=self.nbytes, **self._tallies)
+
+    def to_bytes(self) -> bytes:
+        places = sorted(self._places())
+        checksums = sorted((i, graph.checksum) for i, graph in self._live().items())
+        header = {**self.identity, "columns": places, "checksums": checksums, **self._tallies}
+        arrays = {str(at): compressed(self._bits[i].columns[name]) for at, (i, name) in enumerate(places)}
+        return envelope.seal(FORMAT, VERSION, header, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: Buffer) -> Self:
+        stored = envelope.unseal(data, FORMAT, VERSION)
+        sketch = cls(*read_options(stored.header, FORMAT)[:2])
+        try:
+            places = msgspec.convert(stored.header.get("columns"), list[tuple[int, str]])
+            checksums = dict(msgspec.convert(stored.header.get("checksums"), list[tuple[int, int]]))
+            sketch._tallies = {name: msgspec.convert(stored.header.get(name), int) for name in _TALLIES}
+        except msgspec.ValidationError as error:
+            raise CorruptDataError(f"the {FORMAT} is malformed: {error}") from error
+        if any(abs(i) > _MAX_BIT for i in checksums) or any(i not in checksums for i, _ in places):
+            raise CorruptDataError(f"the {FORMAT} is malformed: its weight bits do not fit")
+        sketch._require_room(places)
+        for i, checksum in checksums.items():
+            sketch._bits.setdefault(i, sketch._bit(i)).checksum = checksum % 2**64
+        for at, (i, name) in enumerate(places):
+            expand(stored.arrays.get(str(at)), sketch._bits[i].column(name), FORMAT)
+        return sketch
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, PaperGraphSketch):
+            return NotImplemented
+        return (self.identity, self._tallies, self._live()) == (other.identity, other._tallies, other._live())
+
+    def _bit(self, i: int) -> BitGraph:
+        return self._bits[i] if i in self._bits else BitGraph(self._epsilon, self._seed, i)
+
+    def _live(self) -> dict[int, BitGraph]:
+        return {i: graph for i, graph in sorted(self._bits.items()) if graph.columns or graph.checksum}
+
+    def _places(self) -> list[tuple[int, str]]:
+        return [(i, name) for i, graph in self._bits.items() for name in graph.columns]
+
+    def _require_room(self, coming: Collection[tuple[int, str]]) -> None:
+        places = {*self._places(), *coming}
+        vertices, bits = len({name for _, name in places}), len({i for i, _ in places})
+        if vertices > N:
+            raise TooLargeError(
+                f"the paper engine takes at most {N} vertices, and {vertices:,} would need over "
+                f"{len(places) * self._column_bytes / 1e9:,.1f} GB of memory; use the default engine"
+            )
+        require_room(len(places) * self._column_bytes, f"{vertices} vertices and {bits} weight bits")
