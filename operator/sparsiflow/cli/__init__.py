@@ -15,7 +15,8 @@ from ..settings.declare import switch
 from ..settings.sources import Sources, declared, flag
 from .command import Command
 
-COMMANDS: list[Command] = [import_module(f"{__name__}.{name}").COMMAND for name in ()]
+_NAMES = ("run", "worker", "subscribe", "sparsify", "merge", "inspect")
+COMMANDS: list[Command] = [import_module(f"{__name__}.{name}").COMMAND for name in _NAMES]
 
 _EXAMPLES = """examples:
   sparsiflow sparsify edges.csv -o sparse.csv

@@ -61,6 +61,14 @@ def size(text: str) -> int:
     return int(_quantity(text, _BYTES, "a size such as 512MiB or 4GB"))
 
 
+def encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, ValueError):
+        raise ValueError("the name of a text encoding, such as utf-8 or cp1252") from None
+    return text
+
+
 def one_of(*choices: str) -> Callable[[str], str]:
     def parse(text: str) -> str:
         for choice in choices:

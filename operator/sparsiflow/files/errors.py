@@ -1,0 +1,45 @@
+"""Errors that say where in a file the fault is."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+
+from sparsiflow_sketches.errors import SettingsError, SparsiflowError
+
+
+class FileError(SparsiflowError):
+    """A file cannot be read or written, or can be read in two ways."""
+
+    def __init__(self, cause: str, line: int | None = None, unit: str = "line") -> None:
+        super().__init__(cause)
+        self.cause, self.line, self.unit = cause, line, unit
+        self.file: str | None = None
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [self.file, self.line and f"{self.unit} {self.line}"]))
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+@contextmanager
+def blaming(file: str) -> Iterator[None]:
+    """Put the file's name on the errors of the block, so that the code inside need not carry it."""
+    try:
+        yield
+    except FileError as error:
+        error.file = error.file or file
+        raise
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        refusal = FileError(error.strerror or str(error))
+        refusal.file = file
+        raise refusal from error
+
+
+def require_extra(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise SettingsError(f"this needs {module}: pip install 'sparsiflow[{extra}]'")
+
+
+def shown(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")

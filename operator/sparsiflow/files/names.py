@@ -1,0 +1,52 @@
+"""Changes to the names of a batch that apply to every file format."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from sparsiflow_sketches.arrays import Ints
+from sparsiflow_sketches.names import Texts
+
+from ..protocols import Column
+from .errors import shown
+
+_UNSEEN = re.compile("[\u00a0\u200b\u202f\ufeff]")
+
+
+def rewritten(texts: Texts, rows: Ints, change: Callable[[str], str]) -> Texts:
+    """`texts` with `change` applied to some rows."""
+    before = texts[rows].tolist()
+    after = list(map(change, before))
+    if after == before:
+        return texts
+    added, start, end = Texts.of(after), texts.start.copy(), texts.end.copy()
+    start[rows], end[rows] = added.start + len(texts.data), added.end + len(texts.data)
+    return Texts(np.concatenate([texts.data, added.data]), start, end)
+
+
+def on_side(side: str, names: Column) -> Texts:
+    """The names of one side of a bipartite graph."""
+    return Texts.of([f"{side}:{name}" for name in names.tolist()])
+
+
+class Spellings:
+    """Unicode can spell é as one character or two. Within a file they are one name, kept as it first appears."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._first: dict[str, str] = {}
+        self._warn: Callable[[str], None] | None = warn
+
+    def unify(self, names: Column) -> Column:
+        if not isinstance(names, Texts) or names.data.max(initial=0) < 128:
+            return names
+        high = np.flatnonzero(names.data >= 128)
+        rows = np.flatnonzero(np.searchsorted(high, names.start) < np.searchsorted(high, names.end))
+        return rewritten(names, rows, self._spelling)
+
+    def _spelling(self, name: str) -> str:
+        if self._warn and _UNSEEN.search(name):
+            self._warn(f"{shown(name)} holds a no-break or invisible space, so it differs from a name without")
+            self._warn = None
+        return self._first.setdefault(unicodedata.normalize("NFC", name), name)

@@ -1,0 +1,34 @@
+"""What the reader of each file format gives."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from sparsiflow_sketches.arrays import Array, Ints
+from sparsiflow_sketches.errors import InvalidUpdateError
+
+from ..protocols import Batch
+from .errors import FileError
+from .table import Cells
+from .values import Converter
+
+
+class Piece(NamedTuple):
+    """A batch that knows where its updates stood in the file."""
+
+    batch: Batch
+    line: Callable[[int], int]
+    """From the index of an update to its line."""
+    unit: str = "line"
+
+    def blame(self, error: InvalidUpdateError) -> FileError:
+        if error.index is None:
+            return FileError(f"{error} (in {self.unit}s {self.line(0)} to {self.line(len(self.batch) - 1)})")
+        return FileError(str(error), self.line(error.index), self.unit)
+
+
+def converted(converter: Converter, cells: Mapping[str, Cells | Array], lines: Ints, unit: str = "line") -> Piece:
+    try:
+        batch, rows = converter.batch(cells)
+    except InvalidUpdateError as error:
+        raise FileError(str(error), int(lines[error.index or 0]), unit) from None
+    return Piece(batch, lambda index: int(lines[index if rows is None else rows[index]]), unit)

@@ -1,0 +1,84 @@
+"""Writes a result, its report and its picture."""
+
+import gzip
+import json
+import os
+from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack
+from typing import IO, cast
+
+from sparsiflow_sketches.errors import SettingsError
+
+from ..protocols import Result
+from ..settings.files import OutputSettings
+from .atomic import replacing
+from .errors import require_extra
+from .writers import write_csv, write_graphml, write_matrix_market
+
+_SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".mtx": "mtx", ".graphml": "graphml"}
+_MISLEADING = (".bz2", ".gexf", ".gml", ".json", ".jsonl", ".npy", ".npz", ".tsv", ".xls", ".xlsx", ".xz", ".zip")
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_output(settings: OutputSettings, columns: Collection[str] | None = None, inputs: Sequence[str] = ()) -> None:
+    """Refuse before the work what could not be written after it. `columns` are those of the updates or the result."""
+    form = _format(settings)
+    if form == "parquet":
+        require_extra("pyarrow", "parquet")
+    if form in ("mtx", "graphml") and columns is not None and not {"source", "target", "weight"} <= set(columns):
+        raise SettingsError(f"{form} holds a weighted graph, which this result is not; write csv or parquet")
+    if settings.plot:
+        require_extra("matplotlib", "plot")
+        if not settings.plot.lower().endswith(_PICTURES):
+            raise SettingsError(f"--plot must end in one of {', '.join(_PICTURES)}")
+    if settings.report == "-" and (settings.output or "-") == "-":
+        raise SettingsError("the result and the report cannot both go to stdout; give -o")
+    taken = {os.path.realpath(path): "the input" for path in inputs}
+    for flag, path in (("--output", settings.output), ("--report", settings.report), ("--plot", settings.plot)):
+        if path and path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
+            _check_path(flag, path)
+            if (other := taken.setdefault(os.path.realpath(path), flag)) != flag:
+                raise SettingsError(f"{flag} {path} would overwrite {other}")
+
+
+def write_result(result: Result, settings: OutputSettings, original: Result | None = None) -> None:
+    """No file appears before all are written. `original` is the whole graph, for the picture."""
+    check_output(settings, result.columns())
+    path = settings.output or "-"
+    with ExitStack() as files:
+        if settings.plot:
+            from .plot import draw
+
+            draw(result, original, files.enter_context(replacing(settings.plot)), settings.plot)
+        if settings.report:
+            report = json.dumps(result.report, indent=2) + "\n"
+            files.enter_context(replacing(settings.report)).write(report.encode())
+        stream = files.enter_context(replacing(path))
+        if path.lower().endswith(".gz"):
+            stream = cast(IO[bytes], files.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0)))
+        _writer(_format(settings))(result, stream)
+
+
+def _check_path(flag: str, path: str) -> None:
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path) or path.endswith(os.sep):
+        raise SettingsError(f"{flag} {path} is a folder; name a file")
+    if not os.path.isdir(folder):
+        raise SettingsError(f"{flag} {path} is in a folder that does not exist")
+    if not os.access(folder, os.W_OK):
+        raise SettingsError(f"{flag} {path} is in a folder that cannot be written")
+
+
+def _format(settings: OutputSettings) -> str:
+    suffix = os.path.splitext((settings.output or "").lower().removesuffix(".gz"))[1]
+    if suffix in _MISLEADING and not settings.output_format:
+        raise SettingsError(f"cannot write {suffix}; end --output in .csv, .parquet, .mtx or .graphml")
+    return settings.output_format or _SUFFIXES.get(suffix, "csv")
+
+
+def _writer(form: str) -> Callable[[Result, IO[bytes]], None]:
+    if form == "parquet":
+        from .parquet import write_parquet
+
+        return write_parquet
+    return {"csv": write_csv, "mtx": write_matrix_market, "graphml": write_graphml}[form]
