@@ -16,24 +16,31 @@ if TYPE_CHECKING:
     from sparsiflow_sketches.rows.sketch import RowSketch
     from sparsiflow_sketches.sparsifier import Sparsifier
 
+    from .service.operator import Operator
+    from .service.subscriber import subscribe
+
 __all__ = [
     "GraphSketch",
+    "Operator",
     "PaperGraphSketch",
     "PaperRowSketch",
     "RowSketch",
     "RowSparsifier",
     "Sparsifier",
     "SparsiflowError",
+    "subscribe",
 ]
 
 _HOMES = {
     "GraphSketch": "sparsiflow_sketches.graph.sketch",
+    "Operator": "sparsiflow.service.operator",
     "PaperGraphSketch": "sparsiflow_sketches.paper.graph_sketch",
     "PaperRowSketch": "sparsiflow_sketches.paper.row_sketch",
     "RowSketch": "sparsiflow_sketches.rows.sketch",
     "RowSparsifier": "sparsiflow_sketches.rows.result",
     "Sparsifier": "sparsiflow_sketches.sparsifier",
     "SparsiflowError": "sparsiflow_sketches.errors",
+    "subscribe": "sparsiflow.service.subscriber",
 }
 
 

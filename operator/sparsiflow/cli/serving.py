@@ -1,0 +1,78 @@
+"""How the long-running commands log, and how they take signals."""
+
+import gc
+import json
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from sparsiflow_sketches.errors import SettingsError, SparsiflowError
+
+from ..settings.service import LogSettings
+from ..settings.sources import Sources
+
+if TYPE_CHECKING:
+    from ..service.process import Process
+
+
+class _Lines(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        level, message = record.levelname.lower(), super().format(record)
+        if self._as_json:
+            return json.dumps({"time": time, "level": level, "logger": record.name, "message": message})
+        # Causes quote users' messages, which must not forge a line or drive the terminal.
+        text = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
+        return f"{time} {level} {text}"
+
+
+@contextmanager
+def logs(settings: LogSettings) -> Iterator[None]:
+    """With JSON logs, the error that ends the process is JSON too."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Lines(settings.log_format == "json"))
+    logger = logging.getLogger("sparsiflow")
+    logger.addHandler(handler)
+    logger.setLevel(settings.log_level.upper())
+    logger.propagate = False
+    try:
+        yield
+    except SparsiflowError as error:
+        if settings.log_format != "json":
+            raise
+        logger.error("%s", error)
+        raise SystemExit(2 if isinstance(error, SettingsError) else 1) from error
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
+
+
+def serve(make: "Callable[[Sources], Process]", sources: Sources) -> None:
+    """The first SIGTERM or SIGINT asks for a clean stop. A second one ends the process, which is safe too."""
+    process: Process | None = None
+
+    def on_signal(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        if process is None:
+            raise SystemExit(0)
+        process.stop()
+
+    before = {number: signal.signal(number, on_signal) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        with logs(sources.load(LogSettings)):
+            process = make(sources)
+            # A poll makes several objects a record, all short-lived; full collections would double its cost.
+            gc.freeze()
+            gc.set_threshold(50_000)
+            process.run()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

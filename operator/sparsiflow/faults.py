@@ -1,0 +1,24 @@
+"""Named points between the steps of checkpointing and publishing, at which tests make the process crash."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+Point: TypeAlias = Literal[
+    "dead-letters-written",
+    "checkpoint-writing",
+    "checkpoint-synced",
+    "checkpoint-renamed",
+    "checkpoint-done",
+    "recovered",
+    "chunk-sent",
+    "published",
+    "delta-sending",
+    "delta-committed",
+]
+
+hooks: list[Callable[[Point], None]] = []
+
+
+def reach(point: Point) -> None:
+    for hook in hooks:
+        hook(point)

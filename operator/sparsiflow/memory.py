@@ -1,0 +1,54 @@
+"""How much memory there is, and how much of it the sketch may take."""
+
+import dataclasses
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from sparsiflow_sketches.errors import TooLargeError
+
+from .protocols import Sketch, SketchSettings
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SCRATCH_BYTES = 128 << 20
+
+
+def available() -> int:
+    """The machine's memory, or the container's limit if that is lower."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def volunteer_for_oom() -> None:
+    """If memory runs out, Linux is to kill this helper, whose work can be repeated, and not the operator."""
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+class StateLimit:
+    """`--max-state`. A snapshot and a recovery each need the state's size again, hence the default of a quarter."""
+
+    def __init__(self, max_state: int | None) -> None:
+        self.bytes = available() // 4 if max_state is None else max_state
+
+    def fitted(self, settings: SketchSettings) -> SketchSettings:
+        """`auto` has to fold while there is still room for its table and the larger one that would replace it."""
+        return dataclasses.replace(settings, memory_budget=min(settings.memory_budget, self.bytes // 4))
+
+    def check(self, sketch: Sketch) -> None:
+        if sketch.nbytes > self.bytes:
+            raise self._refusal(f"has grown to {sketch.nbytes:,}")
+
+    def check_room(self, sketch: Sketch, updates: int) -> None:
+        """Before a batch. Only a sketch that offers `growth_bytes` can be stopped before it allocates."""
+        growth = getattr(sketch, "growth_bytes", None)
+        if growth and (needed := sketch.nbytes + growth(updates)) > self.bytes + _SCRATCH_BYTES:
+            raise self._refusal(f"could grow to {needed:,}")
+
+    def _refusal(self, size: str) -> TooLargeError:
+        return TooLargeError(
+            f"the sketch {size} bytes, and --max-state is {self.bytes:,}: raise it, and memory with it, and start again"
+        )

@@ -1,0 +1,135 @@
+"""The contract of a transport: named, partitioned logs of bytes. Every call returns or raises in bounded time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from sparsiflow_sketches.errors import SparsiflowError
+
+from ..settings.connection import ConnectionSettings
+
+
+class TransportError(SparsiflowError):
+    """Trying again will not help, unless a subclass says so."""
+
+
+class UnavailableError(TransportError):
+    """Try again, with a new reader or writer. A write that raised this may or may not have been committed."""
+
+
+class FencedError(TransportError):
+    """A later writer has taken this writer's name."""
+
+
+class OffsetError(TransportError):
+    """A reader's position is not in the log."""
+
+
+class Partition(NamedTuple):
+    topic: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.number}]"
+
+
+class Span(NamedTuple):
+    """The offsets of a partition. Those from `end` to `written` wait for an open transaction."""
+
+    start: int
+    end: int
+    written: int
+
+
+@dataclass(frozen=True)
+class Topic:
+    id: str
+    """Changes when the topic is deleted and made again."""
+    spans: Mapping[Partition, Span]
+
+
+@dataclass(frozen=True)
+class Records:
+    """Committed records of one partition, in order. There may be none: offsets have gaps, and `end` passes them."""
+
+    partition: Partition
+    offsets: Sequence[int]
+    values: Sequence[bytes | None]
+    end: int
+    """Where reading goes on."""
+
+
+class Message(NamedTuple):
+    topic: str
+    value: bytes
+    key: bytes | None = None
+    partition: int | None = None
+    """None lets the transport choose."""
+
+
+class Reader(Protocol):
+    def poll(self, timeout: float) -> list[Records]:
+        """What has arrived, a few megabytes at most. It never skips a record: it raises OffsetError."""
+
+    def close(self) -> None: ...
+
+
+class Writer(Protocol):
+    def write(self, messages: Iterable[Message]) -> None:
+        """Return once all are stored. `messages` is drawn as they go out. After an error, close the writer."""
+
+    def close(self) -> None: ...
+
+
+class Transport(Protocol):
+    """Registered in the entry point group `sparsiflow.transports`. Several threads may call it at once."""
+
+    def __init__(self, settings: ConnectionSettings) -> None: ...
+
+    def describe(self, topic: str) -> Topic | None:
+        """None if there is no such topic."""
+
+    def create(self, topic: str, *, compact: bool = False) -> None:
+        """Make the topic unless it exists. A compact one need only keep the newest message of each key."""
+
+    def reader(self, positions: Mapping[Partition, int]) -> Reader: ...
+
+    def writer(self, name: str | None = None) -> Writer:
+        """With a name, each `write` is all or nothing, and earlier writers of that name are settled and fenced."""
+
+    def show_progress(self, group: str, positions: Mapping[Partition, int]) -> None:
+        """Tell lag monitors how far `group` has read. It may do nothing."""
+
+    def close(self) -> None: ...
+
+
+class Commit(NamedTuple):
+    offset: int
+    note: str
+
+
+class Share(Protocol):
+    """The partitions that a member owns between two rebalances."""
+
+    @property
+    def partitions(self) -> frozenset[Partition]: ...
+
+    def commit(self, messages: Iterable[Message], offsets: Mapping[Partition, Commit]) -> None:
+        """Store both or neither. Raises UnavailableError if the share has been lost."""
+
+
+class Member(Protocol):
+    def share(self) -> Share | None:
+        """The same object until the next rebalance, and None during one."""
+
+    def committed(self, partitions: Iterable[Partition]) -> dict[Partition, Commit]:
+        """The group's offsets, once no commit of them is in doubt."""
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class Groups(Protocol):
+    """What a transport adds to serve `sparsiflow worker`."""
+
+    def join(self, group: str, topics: Sequence[str]) -> Member: ...

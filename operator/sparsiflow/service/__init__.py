@@ -1,0 +1,1 @@
+"""The long-running parts: the operator, the worker and the subscriber."""

@@ -1,0 +1,67 @@
+"""Writes each of the operator's dead letters exactly once.
+
+Letters go out before the checkpoint that counts them, so a restart meets some bad messages again. The checkpoint
+says from where in the dead-letter topic such letters can lie; those found there are not written a second time.
+"""
+
+from .. import faults
+from ..protocols.transports import FencedError, Partition, Transport, UnavailableError, Writer
+from ..state.state import State
+from ..wire.messages import DeadLetter, Range
+from .ingest import Refusal
+from .scan import scan
+from .topics import require
+
+
+class DeadLetters:
+    def __init__(self, transport: Transport, topic: str, output_topic: str, state: State, patience: float) -> None:
+        self._transport, self._topic, self._owner = transport, topic, output_topic
+        self._state, self._patience = state, patience
+        self._writer: Writer | None = None
+        self._written: set[tuple[Partition, str, int]] = set()
+        transport.create(topic)
+        if state.letters_from is None:
+            self._move_mark()
+
+    def send(self, refused: list[Refusal]) -> None:
+        """Empties the list, or raises and may be called again."""
+        if not refused:
+            return
+        try:
+            writer = self._writer or self._open()
+            new = [one for one in refused if (one.partition, one.topic_id, one.offset) not in self._written]
+            if new:
+                writer.write(letter for one in new for letter in one.letters(self._topic, self._owner))
+            faults.reach("dead-letters-written")
+        except (UnavailableError, FencedError) as error:
+            # An old instance may have taken the name. Only the output topic decides which of the two stops.
+            self.close()
+            raise UnavailableError(str(error)) from error
+        refused.clear()
+        ends = self._state.ledger.inputs.ends()
+        self._written = {origin for origin in self._written if origin[2] >= ends.get(origin[0], origin[2] + 1)}
+        if not self._written:
+            self._move_mark()
+
+    def close(self) -> None:
+        if self._writer:
+            self._writer.close()
+            self._writer = None
+
+    def _open(self) -> Writer:
+        """The writer comes first: that settles whatever transaction its forerunner left open."""
+        self._writer = self._transport.writer(f"sparsiflow.{self._owner}.dead-letters")
+        topic, mark = require(self._transport, self._topic), self._state.letters_from
+        span = topic.spans[Partition(self._topic, 0)]
+        start = max(span.start, mark.end if mark and mark.topic_id == topic.id else 0)
+        self._written = {
+            (Partition(letter.topic, letter.partition), letter.topic_id, letter.offset)
+            for _, letter in scan(self._transport, self._topic, start, span.written, self._patience)
+            if isinstance(letter, DeadLetter) and letter.refused_by == self._owner
+        }
+        return self._writer
+
+    def _move_mark(self) -> None:
+        topic = require(self._transport, self._topic)
+        end = topic.spans[Partition(self._topic, 0)].end
+        self._state.letters_from = Range(self._topic, topic.id, 0, end, end)

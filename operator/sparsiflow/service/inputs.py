@@ -1,0 +1,131 @@
+"""Reads partitions from known offsets, and refuses to go on where a record would be lost or mistaken."""
+
+import logging
+from collections.abc import Mapping
+
+from sparsiflow_sketches.errors import MismatchError, SparsiflowError
+
+from ..protocols.transports import OffsetError, Partition, Reader, Records, Span, Topic, Transport, UnavailableError
+from ..state.ledger import Offsets, shown
+from ..wire.messages import Range
+from .topics import Watcher
+
+log = logging.getLogger(__name__)
+
+
+class LostInputError(SparsiflowError):
+    """The log no longer holds what the saved offsets need."""
+
+
+def require_same_topic(name: str, known_id: str | None, topic: Topic) -> None:
+    if known_id not in (None, topic.id):
+        raise MismatchError(
+            f"the topic {name} was deleted and made again (its id was {known_id}, and is {topic.id}), so the saved "
+            "offsets mean nothing in it; start on an empty --state-dir, or with a new --group"
+        )
+
+
+class Inputs:
+    """`offsets` gains the partitions that appear. Moving it forward is left to whoever applies the records.
+
+    With a list as `lost`, expired records are added to it and passed over. With `only`, other partitions are not read.
+    """
+
+    def __init__(
+        self,
+        transport: Transport,
+        watcher: Watcher,
+        offsets: Offsets,
+        lost: list[Range] | None,
+        only: frozenset[Partition] | None = None,
+    ) -> None:
+        self._transport, self._watcher, self._lost, self._only = transport, watcher, lost, only
+        self.offsets = offsets
+        self._positions = offsets.ends()
+        self._reader: Reader | None = None
+        self._seen = watcher.refresh()
+        self._reconcile(self._seen)
+
+    @property
+    def lag(self) -> int:
+        spans = (item for topic in self._seen.values() for item in topic.spans.items())
+        return sum(max(span.end - self._positions.get(key, span.end), 0) for key, span in spans)
+
+    @property
+    def caught_up(self) -> bool:
+        """With the ends that the topics had at the start. Offsets have gaps, so none is awaited exactly."""
+        spans = (item for topic in self._watcher.first.values() for item in topic.spans.items())
+        return all(self._positions.get(key, span.end) >= span.end for key, span in spans)
+
+    def poll(self, timeout: float) -> list[Records]:
+        self._notice_changes()
+        try:
+            if self._reader is None:
+                self._reconcile(self._watcher.refresh())
+                self._reader = self._transport.reader(self._positions)
+            polled = self._reader.poll(timeout)
+        except (OffsetError, UnavailableError) as error:
+            self.close()  # the next poll looks for the cause
+            if isinstance(error, UnavailableError):
+                raise
+            self._reconcile(self._watcher.refresh())
+            return []
+        for records in polled:
+            self._positions[records.partition] = records.end
+        return polled
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+
+    def _notice_changes(self) -> None:
+        topics = self._watcher.topics()
+        if topics is self._seen:
+            return
+        self._seen = topics
+        for name, topic in topics.items():
+            require_same_topic(name, self.offsets.topic_id(name), topic)
+            if any(self._reads(key) and key not in self._positions for key in topic.spans):
+                log.info("%s has grown to %d partitions", name, len(topic.spans))
+                self.close()
+
+    def _reads(self, partition: Partition) -> bool:
+        return self._only is None or partition in self._only
+
+    def _reconcile(self, topics: Mapping[str, Topic]) -> None:
+        """`topics` must be newer than every position, or a position could seem to be past the end."""
+        for name, topic in topics.items():
+            known_id = self.offsets.topic_id(name)
+            require_same_topic(name, known_id, topic)
+            for partition, span in topic.spans.items():
+                if self._reads(partition):
+                    if partition not in self._positions:
+                        # A partition that was added to a topic we follow owes us every record that it ever had.
+                        self._add(partition, topic.id, 0 if known_id and self._only is None else span.start)
+                    self._check(partition, topic.id, span)
+
+    def _add(self, partition: Partition, topic_id: str, start: int) -> None:
+        if start:
+            log.warning("%s begins at offset %d: what came before has expired, and is not counted", partition, start)
+        self.offsets.begin(partition, topic_id, start)
+        self._positions[partition] = start
+
+    def _check(self, partition: Partition, topic_id: str, span: Span) -> None:
+        position = self._positions[partition]
+        if position > span.written:
+            raise LostInputError(
+                f"the saved offset {position} of {partition} is past the end of its log, {span.written}: the broker "
+                "has lost records, or is not the same; restore an older checkpoint, or start afresh"
+            )
+        if position < span.start:
+            gone = Range(partition.topic, topic_id, partition.number, position, span.start)
+            if self._lost is None:
+                raise LostInputError(
+                    f"{shown(gone)} expired before they were read; rebuild from a full copy of the input, or, "
+                    "unless they were deltas, go on without them with --accept-loss"
+                )
+            log.warning("going on without %s, which expired unread", shown(gone))
+            self._lost.append(gone)
+            self.offsets.advance(partition, span.start)
+            self._positions[partition] = span.start

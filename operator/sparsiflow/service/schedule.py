@@ -1,0 +1,121 @@
+"""When results are published, and what follows from a failure to."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+
+from sparsiflow_sketches.errors import SparsiflowError
+
+from ..protocols.transports import UnavailableError
+from ..state.folder import DiskError
+from ..state.state import State
+from .checkpointer import Checkpointer
+from .publisher import Published, Publisher
+from .recovery import RecoveryError
+from .status import Status
+from .topics import Outage
+
+log = logging.getLogger(__name__)
+
+_LAST_TRIES = 3
+
+
+class Schedule:
+    def __init__(
+        self, publisher: Publisher, checkpointer: Checkpointer, state: State, every: float, status: Status
+    ) -> None:
+        self._publisher, self._checkpointer, self._state = publisher, checkpointer, state
+        self._every, self._status = every, status
+        self._due = time.monotonic() + every
+        self._failures = 0
+        self._awaited: int | None = None  # the number of the checkpoint that is to be published
+        self._job: Future[Published | None] | None = None
+        self._show()
+
+    def hurry(self) -> None:
+        self._due = 0.0
+
+    def step(self) -> None:
+        try:
+            if self._job:
+                if self._job.done():
+                    self._collect(self._job)
+            elif time.monotonic() >= self._due:
+                self._begin()
+        except (RecoveryError, UnavailableError, DiskError) as error:
+            self._failed(error)
+
+    def publish_now(self, outage: Outage, keep_waiting: Callable[[], bool]) -> None:
+        """Publish the whole state if it is news. Raises if that keeps failing."""
+        self._publisher.cancel()
+        self._failures, stale = 0, self._job
+        while keep_waiting():
+            if self._job is None:
+                saved = self._checkpointer.save_now()
+                if not self._publisher.has_news(saved.header):
+                    return
+                self._job = self._publisher.begin(saved)
+            if wait([job := self._job], 0.1).done:
+                try:
+                    self._collect(job)
+                except UnavailableError as error:
+                    outage.note(error)
+                except RecoveryError as error:
+                    if self._failures + 1 == _LAST_TRIES:
+                        raise
+                    if job is not stale:
+                        self._failed(error)
+
+    def close(self) -> None:
+        self._publisher.cancel()
+        if self._job:
+            wait([self._job], 5)
+
+    def _begin(self) -> None:
+        checkpointer, status = self._checkpointer, self._status
+        if self._awaited is None:
+            # An empty result is no news to a subscriber who waits for the first one.
+            if not (self._state.ledger.updates and self._publisher.has_news(self._state.header())):
+                self._due = time.monotonic() + self._every
+                return
+            self._awaited = status.checkpoints + (not checkpointer.current)
+            checkpointer.hurry()
+        if checkpointer.saved and status.checkpoints >= self._awaited:
+            self._awaited, self._due = None, time.monotonic() + self._every
+            if self._publisher.has_news(checkpointer.saved.header):
+                self._job = self._publisher.begin(checkpointer.saved)
+            else:
+                self.hurry()  # that one was under way before the news came
+
+    def _collect(self, job: Future[Published | None]) -> None:
+        self._job = None
+        published = job.result()
+        self._failures = 0
+        self._show()
+        if published:
+            manifest, self._status.recovery_seconds = published.manifest, published.recovery_seconds
+            log.info(
+                "published generation %d: %d rows from %d updates, error %s, recovered in %.2fs",
+                *(manifest.generation, manifest.rows, manifest.updates),
+                "not stated" if self._status.error is None else f"{self._status.error:.3g}",
+                published.recovery_seconds,
+            )
+            for doubt in manifest.report.get("doubts", ()):
+                log.warning("generation %d does not vouch for epsilon: %s", manifest.generation, doubt)
+
+    def _failed(self, error: SparsiflowError) -> None:
+        self._failures += 1
+        self._status.publish_failures += 1
+        self._due = time.monotonic() + min(self._every, 2.0 ** min(self._failures, 20))
+        if not isinstance(error, UnavailableError):
+            self._checkpointer.saved = None  # the file may be to blame, so the next try gets a new one
+        log.error("%s; nothing was published, trying again", error)
+
+    def _show(self) -> None:
+        status, newest = self._status, self._publisher.newest
+        status.generation = self._state.generation = self._publisher.generation
+        if newest:
+            error, meets = newest.report.get("error"), newest.report.get("meets_epsilon")
+            status.error = error if isinstance(error, int | float) else None
+            status.meets_epsilon = meets if isinstance(meets, bool) else None

@@ -1,0 +1,31 @@
+"""What a running operator or worker shows of itself."""
+
+import time
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Status:
+    """Written by the loop alone, and read from any thread. An operator's first three counts survive restarts."""
+
+    updates: int = 0
+    nulls: int = 0
+    dead_letters: int = 0
+    lag: int = 0
+    """Offsets between what has been read and the end of the topics."""
+    state_bytes: int = 0
+    checkpoints: int = 0
+    checkpoint_failures: int = 0
+    checkpoint_seconds: float = 0.0
+    checkpoint_pause_seconds: float = 0.0
+    checkpoint_time: float | None = None
+    generation: int = 0
+    publish_failures: int = 0
+    recovery_seconds: float = 0.0
+    error: float | None = None
+    meets_epsilon: bool | None = None
+    deltas: int = 0
+    ready: bool = False
+    """The state is loaded and the broker answers."""
+    beat: float = field(default_factory=time.monotonic)
+    """When the loop last came round."""

@@ -1,0 +1,124 @@
+"""Reads whole results from an output topic."""
+
+import logging
+import math
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from typing import Any
+
+import msgspec
+
+from sparsiflow_sketches.errors import CorruptDataError, SparsiflowError
+
+from .. import plugins
+from ..protocols import Result
+from ..protocols.transports import OffsetError, Partition, Transport, UnavailableError
+from ..settings.connection import ConnectionSettings
+from ..settings.keywords import from_keywords
+from ..settings.service import SubscribeSettings
+from ..transports import connect
+from ..wire import table
+from ..wire.chunks import Assembler
+from ..wire.messages import Chunk, Manifest
+from .scan import messages_in, newest_manifest
+from .topics import Outage, Watcher, require
+
+log = logging.getLogger(__name__)
+
+_ONCE_SECONDS = 300.0
+
+
+def subscribe(bootstrap_servers: Any, topic: str, **settings: Any) -> Generator[Result, None, None]:
+    """The newest sparsifier in `topic`, and then each later one. Never a part of one.
+
+    The keywords are those of `sparsiflow subscribe`: `once`, `wait`, `transport`, and the TLS and SASL settings.
+    Each result's report also has `generation`, and the input `offsets` that it stands for.
+    """
+    keywords = {"bootstrap_servers": bootstrap_servers, "topic": topic, **settings}
+    sources = from_keywords((ConnectionSettings, SubscribeSettings), keywords)
+    return results(sources.load(ConnectionSettings), sources.load(SubscribeSettings))
+
+
+def results(connection: ConnectionSettings, settings: SubscribeSettings) -> Generator[Result, None, None]:
+    with closing(connect(connection)) as transport:
+        require(transport, settings.topic, min(connection.broker_timeout, 10))  # the operator may be starting too
+        with (
+            closing(Watcher(transport, [settings.topic], connection.max_outage)) as watcher,
+            closing(_Subscription(transport, watcher, connection, settings).payloads()) as payloads,
+        ):
+            for manifest, payload in payloads:
+                yield as_result(manifest, payload)
+                if settings.once:
+                    return
+
+
+def as_result(manifest: Manifest, payload: bytes) -> Result:
+    report = manifest.report | {"generation": manifest.generation, "offsets": msgspec.to_builtins(manifest.offsets)}
+    columns = table.decode(payload, manifest.columns, manifest.rows)
+    try:
+        result: Result = plugins.find("kinds", manifest.kind)().result(columns, report)
+    except KeyError as error:
+        raise CorruptDataError(f"generation {manifest.generation} lacks the column {error}") from error
+    return result
+
+
+class _Subscription:
+    def __init__(
+        self, transport: Transport, watcher: Watcher, connection: ConnectionSettings, settings: SubscribeSettings
+    ) -> None:
+        self._transport, self._watcher, self._topic = transport, watcher, settings.topic
+        self._partition = Partition(settings.topic, 0)
+        self._patience, self._outage = connection.broker_timeout, Outage(connection.max_outage)
+        default = _ONCE_SECONDS if settings.once else math.inf
+        self._wait = default if settings.wait is None else settings.wait
+        self._deadline = time.monotonic() + self._wait
+        self._given = 0
+
+    def payloads(self) -> Generator[tuple[Manifest, bytes], None, None]:
+        while True:
+            try:
+                yield from self._from_newest()
+            except OffsetError:
+                log.warning("fell behind what %s keeps; going on with the newest result", self._topic)
+            except UnavailableError as error:
+                self._outage.note(error)
+
+    def _from_newest(self) -> Iterator[tuple[Manifest, bytes]]:
+        first = require(self._transport, self._topic).spans[self._partition].start
+        found = newest_manifest(self._transport, self._topic, self._patience)
+        self._outage.end()
+        if found is None:
+            yield from self._follow(first, 0, False)
+            return
+        offset, manifest = found
+        start = max(offset - manifest.chunks, first)
+        yield from self._follow(start, offset, start > first)
+        yield from self._follow(first, offset, False)  # another writer's records lay between its chunks
+
+    def _follow(self, start: int, newest: int, guessed: bool) -> Iterator[tuple[Manifest, bytes]]:
+        """Results from the manifest at `newest` on. It returns only if a guessed `start` was too late for it."""
+        assembler = Assembler()
+        with closing(self._transport.reader({self._partition: start})) as reader:
+            while True:
+                polled = reader.poll(0.1)
+                for offset, message in (item for records in polled for item in messages_in(records)):
+                    if isinstance(message, Chunk):
+                        assembler.add(message, offset)
+                    elif isinstance(message, Manifest):
+                        wanted = offset >= newest and message.generation > self._given
+                        payload, assembler = assembler.payload(message) if wanted else None, Assembler()
+                        if payload is not None:
+                            self._given = message.generation
+                            yield message, payload
+                            self._deadline = time.monotonic() + self._wait
+                        elif wanted and guessed and offset == newest:
+                            return
+                    start = offset + 1
+                self._check(idle=not polled and start >= newest)
+
+    def _check(self, idle: bool) -> None:
+        if self._watcher.topics()[self._topic].id != self._watcher.first[self._topic].id:
+            raise SparsiflowError(f"the topic {self._topic} was deleted and made again; subscribe anew")
+        if idle and time.monotonic() > self._deadline:
+            raise SparsiflowError(f"no sparsifier came on {self._topic} in {self._wait:g}s (--wait)")

@@ -1,0 +1,168 @@
+"""The worker's loop: sketch a share of the input, and hand it on as deltas. It keeps nothing on disk."""
+
+import hashlib
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+
+import msgspec
+
+from sparsiflow_sketches.errors import MismatchError, SettingsError, SparsiflowError
+
+from .. import faults
+from ..protocols.transports import Commit, Groups, Message, Share, UnavailableError
+from ..settings.service import WORKER_GROUPS, WorkerSettings
+from ..settings.sources import Sources
+from ..state.ledger import Ledger, Offsets, partition_of
+from ..state.state import State
+from ..transports import connect
+from ..wire.chunks import chunked
+from ..wire.messages import Delta
+from . import deltas
+from .ingest import Ingest
+from .inputs import Inputs
+from .process import POLL_SECONDS, Process
+from .topics import Watcher
+
+log = logging.getLogger(__name__)
+
+_MOST_DELTA_BYTES = 256 << 20  # one transaction has to carry it within --broker-timeout
+_MOST_REFUSED = 10_000
+_NOTE = "sparsiflow:"
+
+
+class Worker(Process):
+    """A delta and its offsets are committed together. After any doubt, it drops the delta and reads again."""
+
+    _GROUPS = WORKER_GROUPS
+
+    def _configure(self, sources: Sources) -> None:
+        self._options = sources.load(WorkerSettings)
+        if not (self._input.input_topic and self._input.delta_topic):
+            raise SettingsError("a worker needs --input-topic and --delta-topic")
+        if self._settings.seed is None:
+            raise SettingsError("a worker needs --seed: the same as the other workers' and the operator's")
+        self._delta_topic = self._input.delta_topic
+        self._dead_topic = self._input.dead_letters_for(self._delta_topic)
+
+    def _run(self, cleanup: ExitStack) -> None:
+        own, topics = cleanup.enter_context, self._input.input_topic
+        self._state = State(self._settings, self._kind.create(self._settings))
+        identity = msgspec.json.encode([self._settings.kind_name, dict(self._state.sketch.identity)], order="sorted")
+        self._note = _NOTE + hashlib.sha256(identity).hexdigest()[:16]
+        self._transport = transport = own(closing(connect(self._connection)))
+        if not isinstance(transport, Groups):
+            raise SettingsError(
+                f"the transport {self._connection.transport} has no consumer groups, which workers need"
+            )
+        self._watcher = own(closing(Watcher(transport, topics, self._connection.max_outage)))
+        transport.create(self._delta_topic)
+        transport.create(self._dead_topic)
+        self._member = own(closing(transport.join(self._options.group, topics)))
+        idle_since = time.monotonic()
+        while self._going_on():
+            try:
+                if share := self._member.share():
+                    self._serve(share)
+                    idle_since = time.monotonic()
+                else:
+                    self._await_share(idle_since)
+            except UnavailableError as error:
+                self.status.ready = False
+                self._outage.note(error)
+
+    def _await_share(self, since: float) -> None:
+        self._watcher.topics()
+        if time.monotonic() - since > self._connection.max_outage + self._connection.broker_timeout:
+            raise SparsiflowError(f"could not join the group {self._options.group} within --max-outage")
+        time.sleep(POLL_SECONDS)
+
+    def _serve(self, share: Share) -> None:
+        """Until the next rebalance, or the end."""
+        self._state.ledger = Ledger(inputs=self._committed(share))
+        self._begin_delta()
+        log.info(
+            "reading %s", ", ".join(map(str, sorted(share.partitions))) or "nothing: there is no partition to spare"
+        )
+        ledger = self._state.ledger
+        lost = ledger.lost if self._input.accept_loss else None
+        self._ingest = Ingest(self._state, self._format, self._input, self._limit)
+        with closing(Inputs(self._transport, self._watcher, ledger.inputs, lost, share.partitions)) as inputs:
+            while self._going_on() and self._member.share() is share:
+                self._step(share, inputs)
+            if self._member.share() is share:
+                self._commit(share)
+
+    def _step(self, share: Share, inputs: Inputs) -> None:
+        try:
+            if not share.partitions:
+                self._watcher.topics()
+                time.sleep(POLL_SECONDS)
+            elif polled := inputs.poll(POLL_SECONDS):
+                self._ingest.take(polled)
+        except UnavailableError:
+            raise
+        except SparsiflowError:
+            if self._watcher.connected:
+                self._commit(share)  # what came before the fault is good
+            raise
+        status, size = self.status, self._state.sketch.nbytes
+        status.lag, status.state_bytes, status.ready = inputs.lag, size, self._watcher.connected
+        refused = self._ingest.refused
+        full = size + sum(len(one.value) for one in refused) > min(self._limit.bytes // 2, _MOST_DELTA_BYTES)
+        finishing = self._input.until_caught_up and inputs.caught_up
+        if full or finishing or len(refused) > _MOST_REFUSED or time.monotonic() >= self._due:
+            self._commit(share)
+        if finishing and self._group_has_caught_up():
+            self.stop()
+
+    def _committed(self, share: Share) -> Offsets:
+        offsets, topics = Offsets(), self._watcher.first
+        for partition, commit in self._member.committed(share.partitions).items():
+            if commit.note.startswith(_NOTE) and commit.note != self._note:
+                raise MismatchError(
+                    f"the group {self._options.group} has made deltas with other settings: give this worker the same "
+                    "--seed, --epsilon, --engine and --dictionary"
+                )
+            offsets.begin(partition, topics[partition.topic].id, commit.offset)
+        return offsets
+
+    def _begin_delta(self) -> None:
+        """In place, since the inputs share the ledger's offsets and its list of losses."""
+        ledger = self._state.ledger
+        for read in list(ledger.inputs):
+            ledger.inputs.begin(partition_of(read), read.topic_id, read.end)
+        ledger.lost.clear()
+        ledger.updates = ledger.nulls = ledger.dead_letters = 0
+        self._state.sketch = self._kind.create(self._settings)
+        self._due = time.monotonic() + self._options.delta_every
+
+    def _commit(self, share: Share) -> None:
+        ledger, status = self._state.ledger, self.status
+        if ledger.inputs.begun():
+            delta, payload = deltas.pack(self._state)
+            commits = {partition_of(read): Commit(read.end, self._note) for read in delta.offsets}
+            share.commit(self._messages(payload, delta), commits)
+            faults.reach("delta-committed")
+            log.debug("committed a delta of %d updates in %d bytes", ledger.updates, len(payload))
+            status.deltas += 1
+            status.updates += ledger.updates
+            status.nulls += ledger.nulls
+            status.dead_letters += ledger.dead_letters
+            self._ingest.refused.clear()
+            self._begin_delta()
+        self._due = time.monotonic() + self._options.delta_every
+        self._outage.end()
+
+    def _messages(self, payload: bytes, delta: Delta) -> Iterator[Message]:
+        for refusal in self._ingest.refused:
+            yield from refusal.letters(self._dead_topic, self._options.group)
+        yield from chunked(self._delta_topic, payload, delta)
+        faults.reach("delta-sending")
+
+    def _group_has_caught_up(self) -> bool:
+        """A worker that left earlier could strand the partitions of one that dies."""
+        spans = {key: span for topic in self._watcher.first.values() for key, span in topic.spans.items()}
+        commits = self._member.committed(spans)
+        return all((commits[key].offset if key in commits else span.start) >= span.end for key, span in spans.items())

@@ -1,0 +1,27 @@
+"""Settings of the commands that work on saved state."""
+
+from dataclasses import MISSING, dataclass
+
+from .declare import setting, whole
+from .sketch import SketchSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedSettings:
+    """The rest of the sketch's settings are in the file."""
+
+    dictionary: str | None = setting(None, "the matrix of a sketch of rows", metavar="FILE")
+    kind: str | None = setting(None, "the kind of a stored sketch, if it is a plugin's; a checkpoint names its own")
+
+    def for_sketch(self, max_edges: int | None = None) -> SketchSettings:
+        return SketchSettings(dictionary=self.dictionary, kind=self.kind, max_edges=max_edges)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectSettings:
+    max_edges: int | None = setting(None, "give the best result of at most N edges or rows", whole, metavar="N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MergeSettings:
+    output: str = setting(MISSING, "a file, or a new state folder if it ends in /", short="-o", metavar="PATH")

@@ -1,0 +1,100 @@
+"""Settings of the operator, the worker and the subscriber."""
+
+import re
+from dataclasses import MISSING, dataclass
+from typing import Literal
+
+from sparsiflow_sketches.errors import SettingsError
+
+from .connection import ConnectionSettings
+from .declare import duration, one_of, setting, size, switch
+from .formats import FormatSettings
+from .sketch import SketchSettings
+
+
+def topic_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", text) or text in (".", ".."):
+        raise ValueError("a topic name: letters, digits, '.', '_' and '-'")
+    return text
+
+
+def address(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[(.+)\]|([^:]*)):([0-9]{1,5})", text)
+    if not match or int(match[3]) > 65535:
+        raise ValueError("HOST:PORT, such as 127.0.0.1:9464")
+    return match[1] or match[2], int(match[3])
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputSettings:
+    input_topic: tuple[str, ...] = setting((), "a topic of updates; may repeat", topic_name, many=True, metavar="TOPIC")
+    delta_topic: str | None = setting(
+        None, "where workers write; with it, run merges deltas and reads no input itself", topic_name, metavar="TOPIC"
+    )
+    until_caught_up: bool = setting(False, "read to the current end, finish and exit", switch)
+    on_error: Literal["dead-letter", "stop"] = setting(
+        "dead-letter", "what a bad message does: dead-letter or stop", one_of("dead-letter", "stop"), metavar="ACTION"
+    )
+    dead_letter_topic: str | None = setting(
+        None, "for bad messages (default: the topic written to, plus .dead)", topic_name, metavar="TOPIC"
+    )
+    accept_loss: bool = setting(False, "go on past records that expired unread; every report will say so", switch)
+    max_message: int = setting(16 << 20, "a longer message is bad (default: 16MiB)", size, metavar="SIZE")
+    max_state: int | None = setting(
+        None, "checkpoint and stop at a sketch of this size (default: a quarter of the memory)", size, metavar="SIZE"
+    )
+
+    def dead_letters_for(self, written: str) -> str:
+        """The dead-letter topic of a process that writes to `written`."""
+        dead = self.dead_letter_topic or f"{written}.dead"
+        others = [*self.input_topic, *{self.delta_topic} - {None, written}]
+        topics = [*dict.fromkeys(others), written, dead]
+        for topic in topics:
+            if topics.count(topic) > 1 or (topic == self.delta_topic and topic in self.input_topic):
+                raise SettingsError(f"the topic {topic} has two roles; input, deltas, output and dead letters differ")
+        return dead
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    output_topic: str = setting(MISSING, "where sparsifiers go; made if missing", topic_name, metavar="TOPIC")
+    state_dir: str = setting(MISSING, "the folder of the checkpoints; made if missing", metavar="DIR")
+    checkpoint_every: float = setting(30.0, "time between checkpoints (default: 30s)", duration, metavar="TIME")
+    publish_every: float = setting(60.0, "time between sparsifiers (default: 60s)", duration, metavar="TIME")
+    recovery_timeout: float = setting(3600.0, "limit on one recovery (default: 1h)", duration, metavar="TIME")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerSettings:
+    group: str = setting(MISSING, "the consumer group that the workers share", metavar="NAME")
+    delta_every: float = setting(5.0, "time between deltas (default: 5s)", duration, metavar="TIME")
+
+
+@dataclass(frozen=True, kw_only=True)
+class HttpSettings:
+    http: tuple[str, int] | None = setting(None, "serve /metrics, /healthz and /readyz", address, metavar="HOST:PORT")
+    stuck_after: float = setting(
+        120.0, "/healthz fails when the loop has stood this long (default: 2m)", duration, metavar="TIME"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogSettings:
+    log_format: Literal["plain", "json"] = setting("plain", "plain or json", one_of("plain", "json"), metavar="NAME")
+    log_level: str = setting(
+        "info", "debug, info, warning or error", one_of("debug", "info", "warning", "error"), metavar="LEVEL"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubscribeSettings:
+    topic: str = setting(MISSING, "the operator's output topic", topic_name)
+    once: bool = setting(False, "take the newest sparsifier and exit", switch)
+    wait: float | None = setting(
+        None, "fail if no sparsifier comes in this time (default: 5m with --once, else none)", duration, metavar="TIME"
+    )
+
+
+_SHARED = (SketchSettings, FormatSettings, HttpSettings)
+RUN_GROUPS = (ConnectionSettings, InputSettings, RunSettings, *_SHARED)
+WORKER_GROUPS = (ConnectionSettings, InputSettings, WorkerSettings, *_SHARED)

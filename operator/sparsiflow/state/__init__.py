@@ -1,0 +1,1 @@
+"""What outlives the process: checkpoints, and the folder that holds them."""

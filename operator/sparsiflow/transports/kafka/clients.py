@@ -1,0 +1,140 @@
+"""Makes kafka-python's clients, puts a limit on their calls, and turns their errors into ours."""
+
+import logging
+import re
+import ssl
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from kafka import errors
+
+from sparsiflow_sketches.errors import SettingsError
+
+from ...background import in_background
+from ...protocols.transports import FencedError, OffsetError, TransportError, UnavailableError
+from ...settings.connection import ConnectionSettings, secret
+
+Value = TypeVar("Value")
+
+_SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:[0-9]{1,5})?")
+_LASTING = (
+    errors.AuthorizationError,
+    errors.InvalidTopicError,
+    errors.InvalidTransactionTimeoutError,
+    errors.InvalidSessionTimeoutError,
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.PolicyViolationError,
+    errors.InvalidRecordError,
+    errors.UnsupportedVersionError,
+    errors.IncompatibleBrokerVersion,
+)
+
+
+class _LastFailure(logging.Handler):
+    """kafka-python reports why a connection failed only to its log, and then raises a bare timeout."""
+
+    cause = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.msg == "Connection failed: %s":
+            self.cause = record.getMessage().removeprefix("Connection failed: ")
+
+
+_LAST_FAILURE = _LastFailure(logging.ERROR)
+
+
+class Clients:
+    def __init__(self, settings: ConnectionSettings) -> None:
+        self.settings = settings
+        self.timeout = settings.broker_timeout
+        self._config = {
+            "bootstrap_servers": _servers(settings.address),
+            "client_id": "sparsiflow",
+            "bootstrap_timeout_ms": int(self.timeout * 1000),
+            "request_timeout_ms": int(self.timeout * 1000),
+            "connections_max_idle_ms": int((self.timeout + 540) * 1000),
+            "reconnect_backoff_max_ms": 1000,
+            "security_protocol": settings.security_protocol,
+        }
+        if settings.security_protocol.endswith("SSL"):
+            self._config["ssl_context"] = _tls(settings)
+        if settings.security_protocol.startswith("SASL"):
+            self._config["sasl_mechanism"] = settings.sasl_mechanism
+            self._config["sasl_plain_username"] = settings.sasl_username
+            self._config["sasl_plain_password"] = secret(settings.sasl_password, settings.sasl_password_file)
+        log = logging.getLogger("kafka")
+        log.addHandler(_LAST_FAILURE)
+        if log.level == logging.NOTSET:  # it logs every retry, and at DEBUG its settings with the password
+            log.setLevel(logging.WARNING)
+            log.propagate = False
+
+    def make(self, client: Callable[..., Any], **config: Any) -> Any:
+        """A connected consumer, producer or admin client."""
+        _LAST_FAILURE.cause = ""
+        with self.translated("connecting"):
+            try:
+                return client(**self._config, **config)
+            except errors.KafkaTimeoutError as error:
+                cause = _LAST_FAILURE.cause or "no answer; check the address and --security-protocol"
+                raise UnavailableError(f"cannot reach Kafka at {self.settings.address}: {cause}") from error
+
+    def call(self, doing: str, work: Callable[[], Value]) -> Value:
+        """For calls that kafka-python lets block for ever. After a timeout the client must not be used again."""
+        future = in_background(work, "kafka")
+        if not wait([future], self.timeout).done:
+            raise UnavailableError(
+                f"Kafka at {self.settings.address} gave no answer in {self.timeout:g}s while {doing}"
+            )
+        with self.translated(doing):
+            return future.result()
+
+    @contextmanager
+    def translated(self, doing: str) -> Iterator[None]:
+        try:
+            yield
+        except errors.KafkaError as error:
+            raise self._ours(error, doing) from error
+
+    def _ours(self, error: Exception, doing: str) -> TransportError:
+        where = f"Kafka at {self.settings.address}"
+        if isinstance(error, errors.SaslAuthenticationFailedError | errors.UnsupportedSaslMechanismError):
+            user, mechanism = self.settings.sasl_username, self.settings.sasl_mechanism
+            return TransportError(f"{where} refused authentication of {user} by {mechanism}: check the password")
+        text = f"{where}, while {doing}: {error!s:.300}"
+        # A producer in an error state raises a plain KafkaError that quotes the first one.
+        if any(name in f"{error!r} {error}" for name in ("ProducerFencedError", "InvalidProducerEpochError")):
+            return FencedError(text)
+        if isinstance(error, errors.OffsetOutOfRangeError):
+            return OffsetError(text)
+        if isinstance(error, errors.LogTruncationError):
+            return TransportError(f"{where} has lost records that were already read ({error}); restore a backup")
+        return TransportError(text) if isinstance(error, _LASTING) else UnavailableError(text)
+
+
+def _servers(address: str) -> list[str]:
+    servers = [server.strip() for server in address.split(",")]
+    for server in servers:
+        match = _SERVER.fullmatch(server)
+        if not match or int((match[2] or ":0")[1:]) > 65535:
+            raise SettingsError(f"--bootstrap-servers must list HOST:PORT, not {server.rpartition('@')[2]!r}")
+    return servers
+
+
+def _tls(settings: ConnectionSettings) -> ssl.SSLContext:
+    password = secret(settings.ssl_password, settings.ssl_password_file)
+    reading = settings.ssl_cafile
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        if settings.ssl_cafile:
+            context.load_verify_locations(settings.ssl_cafile)
+        else:
+            context.load_default_certs()
+        if settings.ssl_certfile:
+            reading = f"{settings.ssl_certfile} with its key and password"
+            context.load_cert_chain(settings.ssl_certfile, settings.ssl_keyfile, password or "")  # None would prompt
+    except OSError as error:
+        raise SettingsError(f"cannot load {reading}: {error.strerror}") from None
+    return context

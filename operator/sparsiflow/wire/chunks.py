@@ -1,0 +1,68 @@
+"""Cuts a payload of any size into chunks, and puts it together again."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+from sparsiflow_sketches.errors import CorruptDataError
+
+from ..protocols.transports import Message
+from .messages import Chunk, Delta, Manifest, Seal, encode
+
+CHUNK_BYTES = 900_000  # with every header, under a broker's default limit of 1 MB
+
+
+class Stamp(TypedDict):
+    chunks: int
+    size: int
+    sha256: str
+
+
+def stamp(payload: bytes) -> Stamp:
+    """The fields of a seal that describe its payload."""
+    chunks = -(-len(payload) // CHUNK_BYTES)
+    return Stamp(chunks=chunks, size=len(payload), sha256=hashlib.sha256(payload).hexdigest())
+
+
+def chunked(topic: str, payload: bytes, seal: Manifest | Delta) -> Iterator[Message]:
+    """Results reuse their keys, so that compaction keeps the newest. Deltas never do, so that it would keep all."""
+    prefix, last = ("chunk", "manifest") if isinstance(seal, Manifest) else (seal.id, seal.id)
+    for index in range(seal.chunks):
+        chunk = Chunk(id=seal.id, index=index, data=payload[index * CHUNK_BYTES : (index + 1) * CHUNK_BYTES])
+        yield Message(topic, encode(chunk), f"{prefix}-{index}".encode(), 0)
+    yield Message(topic, encode(seal), last.encode(), 0)
+
+
+@dataclass
+class _Open:
+    first_offset: int
+    parts: dict[int, bytes] = field(default_factory=dict)
+
+
+class Assembler:
+    """Holds chunks until their seal comes. Those of several writers may be interleaved."""
+
+    def __init__(self) -> None:
+        self._open: dict[str, _Open] = {}
+
+    @property
+    def oldest_offset(self) -> int | None:
+        """Where reading would have to start again to have every chunk that is held."""
+        return min((held.first_offset for held in self._open.values()), default=None)
+
+    def add(self, chunk: Chunk, offset: int) -> None:
+        self._open.setdefault(chunk.id, _Open(offset)).parts[chunk.index] = chunk.data
+
+    def forget(self, seal: Seal) -> None:
+        self._open.pop(seal.id, None)
+
+    def payload(self, seal: Seal) -> bytes | None:
+        """The verified payload, or None if a chunk is missing."""
+        parts = self._open[seal.id].parts if seal.id in self._open else {}
+        if len(parts) != seal.chunks or any(index >= seal.chunks for index in parts):
+            return None
+        payload = b"".join(parts[index] for index in range(seal.chunks))
+        if len(payload) != seal.size or hashlib.sha256(payload).hexdigest() != seal.sha256:
+            raise CorruptDataError("the chunks do not match the checksum in their manifest")
+        return payload

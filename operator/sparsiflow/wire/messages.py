@@ -1,0 +1,113 @@
+"""The messages. Each is one msgpack map with a `type` and a `version`; a reader ignores keys that it does not know."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+import msgspec
+
+from sparsiflow_sketches.envelope import Buffer
+from sparsiflow_sketches.errors import CorruptDataError, VersionError
+
+VERSION = 1
+
+Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
+ColumnType: TypeAlias = Literal["int64", "float64", "text"]
+
+
+class Range(msgspec.Struct, frozen=True):
+    """The records of one partition from offset `start` up to, but without, `end`."""
+
+    topic: str
+    topic_id: str
+    partition: Count
+    start: Count
+    end: Count
+
+
+class _Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
+    version: Count = VERSION
+
+
+class Chunk(_Message, frozen=True, kw_only=True, tag="chunk"):
+    """A piece of the payload of the manifest or delta that follows it with the same `id`."""
+
+    id: str
+    index: Count
+    data: bytes
+
+
+class Seal(_Message, frozen=True, kw_only=True):
+    """Follows its chunks in one transaction. Their `data`, joined in order of `index`, is the payload."""
+
+    id: str
+    chunks: Count
+    size: Count
+    sha256: str
+    kind: str
+    offsets: list[Range]
+    lost: list[Range]
+    """Inside `offsets`, but expired before they were read."""
+    updates: Count
+
+
+class Manifest(Seal, frozen=True, kw_only=True, tag="manifest"):
+    """A result. Its payload is a msgpack map from each name in `columns` to an array of `rows` values."""
+
+    generation: Count
+    state_id: str
+    max_edges: Count | None
+    columns: dict[str, ColumnType]
+    rows: Count
+    report: dict[str, Any]
+
+
+class Delta(Seal, frozen=True, kw_only=True, tag="delta"):
+    """A worker's sketch of `offsets`. Its payload is the stored sketch, veiled because that holds the seed."""
+
+    identity: dict[str, str | int | float]
+    """The sketch's settings, without the seed."""
+    seed_check: str
+    nulls: Count
+    dead_letters: Count
+
+
+class DeadLetter(_Message, frozen=True, kw_only=True, tag="dead-letter"):
+    """A refused message. A long one comes in several `parts`, whose `value`s are joined in order of `part`."""
+
+    topic: str
+    topic_id: str
+    partition: Count
+    offset: Count
+    cause: str
+    refused_by: str
+    part: Count
+    parts: Count
+    value: bytes
+
+
+AnyMessage: TypeAlias = Chunk | Manifest | Delta | DeadLetter
+
+
+class _Front(msgspec.Struct):
+    type: str
+    version: int
+
+
+_FRONT = msgspec.msgpack.Decoder(_Front)
+_MESSAGE: msgspec.msgpack.Decoder[AnyMessage] = msgspec.msgpack.Decoder(AnyMessage)
+
+MALFORMED = (msgspec.MsgspecError, UnicodeError, RecursionError, OverflowError, TypeError)
+"""What msgspec raises on bytes that it cannot decode."""
+
+
+def encode(message: AnyMessage) -> bytes:
+    return msgspec.msgpack.encode(message)
+
+
+def decode(data: Buffer) -> AnyMessage:
+    try:
+        version = _FRONT.decode(data).version
+        if version <= VERSION:
+            return _MESSAGE.decode(data)
+    except MALFORMED as error:
+        raise CorruptDataError(f"not a message that sparsiflow wrote: {error}") from error
+    raise VersionError(f"a message has version {version}, and this release reads {VERSION}: upgrade")
