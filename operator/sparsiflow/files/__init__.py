@@ -1,5 +1,5 @@
 """Files of updates in, files of results out. docs/files.md gives the rules.
 
-A text file passes through `source` (bytes to blocks of lines), `sniff` and `roles` (what its first lines say),
-`table` (cells) and `values` (columns). `reading` and `writing` are the two doors.
+`text` cuts bytes into rows of cells, and knows nothing of graphs. `reading` makes updates of those and of other
+formats, `dictionary` makes a matrix, and `writing` saves a result.
 """

@@ -16,13 +16,13 @@ from sparsiflow_sketches.arrays import Floats
 from sparsiflow_sketches.errors import InvalidUpdateError
 
 from ..settings.files import ReadSettings
-from .declared import BANNER
 from .errors import FileError, blaming, shown
-from .numbers import Numbers, is_number
-from .sniff import Layout, sniff
-from .source import Block, Source, opened
-from .table import Cells, Shape, as_list, read_rows
-from .values import floats
+from .reading.declared import BANNER
+from .reading.values import floats
+from .text.numbers import Numbers, is_number
+from .text.sniff import Layout, sniff
+from .text.source import Block, Source, opened
+from .text.table import Cells, Shape, as_list, read_rows
 
 _FLAG = re.compile(r"--(columns|decimal|encoding|header|separator|skip-lines)(?: (point|comma|yes|no|cp1252|\d+)\b)?")
 _MISSING = re.compile(r"[-+]?(?:nan|inf|infinity)|n/?a|null|none|#.*|[-?]", re.IGNORECASE)

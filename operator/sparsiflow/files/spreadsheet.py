@@ -5,7 +5,7 @@ import re
 _MONTH = (
     r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
 )
-_KEPT = re.compile(r"0|-?[1-9][0-9]{0,10}|[0-9]{1,3}(?:\.[0-9]{1,3}){3}")  # from 12 digits on, it shows 1.23457E+11
+_KEPT = re.compile(r"0|-?[1-9][0-9]*|[0-9]{1,3}(?:\.[0-9]{1,3}){3}")  # integers and IPv4 addresses
 _AT_RISK = re.compile(
     rf"""\s*[-=+@\t\r\n\uff0b\uff0d\uff1d\uff20].*                  # formulas
     | [\s($€£¥]*[.,]?\d[-\d\s.,:/]*(?:e[-+]?\d+|[ap]m?|t[\d:.]+z?)?[\s%)$€£¥]*   # numbers, dates and times
@@ -13,7 +13,6 @@ _AT_RISK = re.compile(
     | \s*(?:true|false|\#n/a|\#[a-z/0]+[!?])\s*""",
     re.IGNORECASE | re.VERBOSE | re.DOTALL,
 )
-SMALLEST_AT_RISK = 10**11
 
 
 def protect(name: str) -> str:

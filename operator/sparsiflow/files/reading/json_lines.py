@@ -5,12 +5,12 @@ from functools import partial
 
 from sparsiflow_sketches.errors import InvalidUpdateError
 
-from .. import plugins
-from ..protocols import Batch, Field, Format, FormatSettings
-from ..settings.files import ReadSettings
-from .errors import FileError
+from ... import plugins
+from ...protocols import Batch, Field, Format, FormatSettings
+from ...settings.files import ReadSettings
+from ..errors import FileError
+from ..text.source import Block, Source
 from .piece import Piece
-from .source import Block, Source
 
 
 def read_json_lines(

@@ -9,8 +9,8 @@ import numpy as np
 from sparsiflow_sketches.arrays import Ints
 from sparsiflow_sketches.names import Texts
 
-from ..protocols import Column
-from .errors import shown
+from ...protocols import Column
+from ..errors import shown
 
 _UNSEEN = re.compile("[\u00a0\u200b\u202f\ufeff]")
 

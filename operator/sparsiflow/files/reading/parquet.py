@@ -1,4 +1,4 @@
-"""Reads and writes Parquet, through the extra of that name."""
+"""Reads Parquet, through the extra of that name."""
 
 import os
 import shutil
@@ -13,15 +13,15 @@ import pyarrow.parquet as pq
 
 from sparsiflow_sketches.arrays import Array
 
-from ..protocols import Field, Result
-from ..settings.files import ReadSettings
-from .errors import FileError
-from .numbers import Numbers
+from ...protocols import Field
+from ...settings.files import ReadSettings
+from ..errors import FileError
+from ..progress import progress
+from ..text.numbers import Numbers
+from ..text.source import Source
+from ..text.table import Cells
 from .piece import Piece, converted
-from .progress import progress
 from .roles import SKIP, Vocabulary, describe
-from .source import Source
-from .table import Cells
 from .values import Converter
 
 _BATCH_ROWS = 1 << 18
@@ -34,12 +34,6 @@ def read_parquet(source: Source, fields: Sequence[Field], settings: ReadSettings
             yield from _pieces(source, file, fields, settings)
         except pa.ArrowException as error:
             raise FileError(f"the Parquet file cannot be read: {error}") from error
-
-
-def write_parquet(result: Result, stream: IO[bytes]) -> None:
-    columns = result.columns()
-    arrays = [pa.array(column, pa.string() if column.dtype == object else None) for column in columns.values()]
-    pq.write_table(pa.table(arrays, names=list(columns)), stream)
 
 
 def _seekable(source: Source, stack: ExitStack) -> IO[bytes]:

@@ -1,4 +1,4 @@
-"""The text formats of a result."""
+"""The file formats of a result."""
 
 import json
 import re
@@ -10,11 +10,11 @@ import numpy as np
 
 from sparsiflow_sketches.arrays import Array, Ints
 
-from ..protocols import Result
-from .declared import NAMES_FOLLOW
-from .errors import FileError, shown
-from .progress import progress
-from .spreadsheet import SMALLEST_AT_RISK, protect
+from ...protocols import Result
+from ..errors import FileError, shown
+from ..progress import progress
+from ..reading.declared import NAMES_FOLLOW
+from ..spreadsheet import protect
 
 _ROWS = 1 << 16
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%/\ufeff]|\s$')  # a spreadsheet may split at ; or a tab too
@@ -26,6 +26,15 @@ def write_csv(result: Result, stream: IO[bytes]) -> None:
     stream.write((",".join(map(_text_cell, columns)) + "\n").encode())
     for part in _parts(*columns.values()):
         stream.write("".join([",".join(row) + "\n" for row in zip(*map(_cells, part), strict=True)]).encode())
+
+
+def write_parquet(result: Result, stream: IO[bytes]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    columns = result.columns()
+    arrays = [pa.array(column, pa.string() if column.dtype == object else None) for column in columns.values()]
+    pq.write_table(pa.table(arrays, names=list(columns)), stream)
 
 
 def write_matrix_market(result: Result, stream: IO[bytes]) -> None:
@@ -82,7 +91,7 @@ def _cells(column: Array) -> list[str]:
     if column.dtype.kind == "f":
         return list(map(repr, column.tolist()))
     texts = list(map(str, column.tolist()))
-    if column.dtype.kind == "i" and column.min() > -SMALLEST_AT_RISK and column.max() < SMALLEST_AT_RISK:
+    if column.dtype.kind == "i":
         return texts
     cells = {text: _text_cell(text) for text in set(texts)}
     return [cells[text] for text in texts]

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import FileError, blaming
-from .progress import progress
+from ..errors import FileError, blaming
+from ..progress import progress
 
 BLOCK_BYTES = 4 << 20
 MAX_LINE_BYTES = 64 << 20

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from .errors import blaming
+from ..errors import blaming
 
 
 @contextmanager

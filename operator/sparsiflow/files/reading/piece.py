@@ -6,9 +6,9 @@ from typing import NamedTuple
 from sparsiflow_sketches.arrays import Array, Ints
 from sparsiflow_sketches.errors import InvalidUpdateError
 
-from ..protocols import Batch
-from .errors import FileError
-from .table import Cells
+from ...protocols import Batch
+from ..errors import FileError
+from ..text.table import Cells
 from .values import Converter
 
 

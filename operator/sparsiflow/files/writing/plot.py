@@ -12,24 +12,18 @@ from scipy.sparse.csgraph import connected_components
 from sparsiflow_sketches.arrays import Floats
 from sparsiflow_sketches.sparsifier import Sparsifier
 
-from ..protocols import Result
-from .atomic import replacing
-from .errors import FileError
+from ...protocols import Result
+from ..errors import FileError
+from ..progress import working
 from .placing import positions
-from .progress import working
 
 _EIGENVALUES = 24
 _MAX_DRAWN = 40_000
 _RESULT, _ORIGINAL, _INK = "#1f6fb2", "#d9822b", "#22303c"
 
 
-def plot(result: Result, path: str | os.PathLike[str], original: Result | None = None) -> None:
-    """Write a .png, .svg or .pdf. `original` is the whole graph, whose spectrum is drawn beside the result's."""
-    with replacing(os.fspath(path)) as stream:
-        draw(result, original, stream, os.fspath(path))
-
-
 def draw(result: Result, original: Result | None, stream: IO[bytes], path: str) -> None:
+    """`original` is the whole graph, whose spectrum is drawn beside the result's. `path` gives the format."""
     columns = result.columns()
     if "weight" not in columns:
         raise FileError("--plot needs a result with weights")

@@ -9,17 +9,15 @@ from contextlib import closing
 
 from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError
 
-from ..protocols import Batch, Field, FormatSettings
-from ..settings.files import ReadSettings
+from ...protocols import Batch, Field, FormatSettings
+from ...settings.files import ReadSettings
+from ..errors import FileError, blaming, require_extra
+from ..text.source import Source, display_name, opened
 from .declared import BANNER, DIMACS, read_dimacs, read_matrix_market
 from .delimited import read_delimited
-from .errors import FileError, blaming, require_extra
 from .json_lines import read_json_lines
 from .names import Spellings, on_side
 from .piece import Piece
-from .source import Source, display_name, opened
-
-__all__ = ["FileError", "feed", "read_batches"]
 
 _COMMENTS = rb"(?:\s*+(?:#|//|```)[^\r\n]*+)*+\s*+"
 _JSON_LINES = re.compile(_COMMENTS + rb'\{[ \t]*["}]')
@@ -31,15 +29,6 @@ _FOREIGN = {
     rb"\s*(?:creator.*\s*)?(?:di)?graph\s+(?:\w+\s*)?[\[{]": "this is GML or DOT; export the edges as CSV",
     rb"version https://git-lfs": "this is a Git LFS pointer; fetch the file with git lfs pull",
 }
-
-
-def read_batches(
-    path: str, fields: Sequence[Field], settings: ReadSettings, formats: FormatSettings | None = None
-) -> Generator[Batch, None, None]:
-    """The updates of the file at `path`, or of stdin for `-`. `formats` says how JSON Lines are decoded."""
-    with closing(_pieces(path, fields, settings, formats)) as pieces:
-        for piece in pieces:
-            yield piece.batch
 
 
 def feed(

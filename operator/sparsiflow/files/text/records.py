@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from .errors import FileError, shown
+from ..errors import FileError, shown
 
 BLANKS = " "
 """The separator that stands for any run of spaces and tabs."""

@@ -5,16 +5,16 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
-from ..protocols import Field
-from ..settings.files import ReadSettings
-from .errors import FileError, shown
-from .numbers import Numbers
+from ...protocols import Field
+from ...settings.files import ReadSettings
+from ..errors import FileError, shown
+from ..text.numbers import Numbers
+from ..text.records import BLANKS, COMMENT, NO_COMMENT, filled
+from ..text.sniff import Layout, sniff
+from ..text.source import Block, Source
+from ..text.table import Shape, read_rows
 from .piece import Piece, converted
-from .records import BLANKS, COMMENT, NO_COMMENT, filled
 from .roles import SKIP, Roles, Vocabulary, describe
-from .sniff import Layout, sniff
-from .source import Block, Source
-from .table import Shape, read_rows
 from .values import FORMATTED_INTEGER, INTEGER, OP_WORDS, Converter
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")

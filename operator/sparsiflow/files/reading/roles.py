@@ -7,9 +7,9 @@ from typing import Literal, TypeAlias
 
 from sparsiflow_sketches.errors import SettingsError
 
-from ..protocols import Field
-from .errors import FileError, shown
-from .numbers import readings
+from ...protocols import Field
+from ..errors import FileError, shown
+from ..text.numbers import readings
 from .values import OP_WORDS, old
 
 Roles: TypeAlias = list[str]

@@ -17,12 +17,12 @@ from sparsiflow_sketches.columns import as_weights
 from sparsiflow_sketches.errors import InvalidUpdateError
 from sparsiflow_sketches.names import Texts, as_names
 
-from ..protocols import Batch, Column, Field
-from .errors import shown
+from ...protocols import Batch, Column, Field
+from ..errors import shown
+from ..spreadsheet import unprotect
+from ..text.numbers import Numbers
+from ..text.table import Cells, as_list
 from .names import rewritten
-from .numbers import Numbers
-from .spreadsheet import unprotect
-from .table import Cells, as_list
 
 UPDATE = 0
 OP_WORDS = {
@@ -147,7 +147,7 @@ def floats(name: str, cells: Cells, numbers: Numbers) -> Floats:
     if isinstance(cells, list):
         numbers.learn(cells)
         return np.array(_each(name, cells, numbers.parse), np.float64)
-    from . import kernels
+    from ..text import kernels
 
     values = np.empty(len(cells))
     kernels.decimals(cells.data, cells.start, cells.end, ord(numbers.mark or "\0"), values)
@@ -163,7 +163,7 @@ def _integers(cells: Cells) -> Ints | None:
     if isinstance(cells, list):
         plain = all(len(cell) <= 18 and INTEGER.fullmatch(cell) for cell in cells)
         return np.array(list(map(int, cells)), np.int64) if plain else None
-    from . import kernels
+    from ..text import kernels
 
     values = np.empty(len(cells), np.int64)
     return values if kernels.integers(cells.data, cells.start, cells.end, values) else None
@@ -200,7 +200,7 @@ def _plain_integer(cell: str) -> str:
 def _keys(cells: Cells) -> Ints:
     """A number for each cell, the same for equal cells."""
     if isinstance(cells, Texts):
-        from . import kernels
+        from ..text import kernels
 
         keys = np.empty(len(cells), np.int64)
         if kernels.short_words(cells.data, cells.start, cells.end, keys):

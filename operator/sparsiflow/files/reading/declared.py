@@ -10,16 +10,16 @@ import numpy as np
 
 from sparsiflow_sketches.names import Texts
 
-from ..protocols import Batch, Field
-from ..settings.files import ReadSettings
+from ...protocols import Batch, Field
+from ...settings.files import ReadSettings
+from ..errors import FileError, shown
+from ..text.numbers import Numbers
+from ..text.records import BLANKS
+from ..text.source import LINE, Block, Source
+from ..text.table import Shape
 from .delimited import table_pieces
-from .errors import FileError, shown
-from .numbers import Numbers
 from .piece import Piece
-from .records import BLANKS
 from .roles import Roles, Vocabulary, describe
-from .source import LINE, Block, Source
-from .table import Shape
 from .values import Converter
 
 BANNER = re.compile(rb"\s*%+\s*MatrixMarket\b", re.IGNORECASE)

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ..settings.files import ReadSettings
-from .errors import FileError, shown
+from ...settings.files import ReadSettings
+from ..errors import FileError, shown
 from .numbers import is_number
 from .records import BLANKS, COMMENT, NO_COMMENT, Record, cells_of, filled, records
 from .source import Block

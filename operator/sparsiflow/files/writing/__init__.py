@@ -3,18 +3,19 @@
 import gzip
 import json
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from typing import IO, cast
 
 from sparsiflow_sketches.errors import SettingsError
 
-from ..protocols import Result
-from ..settings.files import OutputSettings
+from ...protocols import Result
+from ...settings.files import OutputSettings
+from ..errors import require_extra
 from .atomic import replacing
-from .errors import require_extra
-from .writers import write_csv, write_graphml, write_matrix_market
+from .writers import write_csv, write_graphml, write_matrix_market, write_parquet
 
+_WRITERS = {"csv": write_csv, "parquet": write_parquet, "mtx": write_matrix_market, "graphml": write_graphml}
 _SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".mtx": "mtx", ".graphml": "graphml"}
 _MISLEADING = (".bz2", ".gexf", ".gml", ".json", ".jsonl", ".npy", ".npz", ".tsv", ".xls", ".xlsx", ".xz", ".zip")
 _PICTURES = (".png", ".svg", ".pdf")
@@ -56,7 +57,7 @@ def write_result(result: Result, settings: OutputSettings, original: Result | No
         stream = files.enter_context(replacing(path))
         if path.lower().endswith(".gz"):
             stream = cast(IO[bytes], files.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0)))
-        _writer(_format(settings))(result, stream)
+        _WRITERS[_format(settings)](result, stream)
 
 
 def _check_path(flag: str, path: str) -> None:
@@ -74,11 +75,3 @@ def _format(settings: OutputSettings) -> str:
     if suffix in _MISLEADING and not settings.output_format:
         raise SettingsError(f"cannot write {suffix}; end --output in .csv, .parquet, .mtx or .graphml")
     return settings.output_format or _SUFFIXES.get(suffix, "csv")
-
-
-def _writer(form: str) -> Callable[[Result, IO[bytes]], None]:
-    if form == "parquet":
-        from .parquet import write_parquet
-
-        return write_parquet
-    return {"csv": write_csv, "mtx": write_matrix_market, "graphml": write_graphml}[form]

@@ -10,7 +10,7 @@ import numpy as np
 from sparsiflow_sketches.arrays import Ints
 from sparsiflow_sketches.names import Texts
 
-from .errors import FileError, shown
+from ..errors import FileError, shown
 from .numbers import is_number
 from .records import BLANKS, COMMENT, OpenQuoteError, Record, cells_of, filled, records
 from .source import MAX_LINE_BYTES, Block, count_lines
