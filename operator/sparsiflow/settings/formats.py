@@ -1,10 +1,42 @@
 """Settings that say how messages are read."""
 
+import re
 from dataclasses import dataclass
+from typing import Any
 
 from .declare import setting
+
+IGNORED = "-"
+
+
+def keys_of(path: str) -> tuple[str, ...]:
+    r"""`payer.id` is the key `id` inside `payer`. A dot that belongs to a key is written `\.`."""
+    return tuple(key.replace("\\.", ".") for key in re.split(r"(?<!\\)\.", path))
+
+
+def _path(text: str) -> str:
+    if not all(keys_of(text)) or not all(key.isprintable() and not {'"', "\\"} & set(key) for key in keys_of(text)):
+        raise ValueError("keys joined by dots, such as payer.id")
+    return text
+
+
+def _field(help: str) -> Any:
+    return setting(None, help, _path, metavar="PATH")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FormatSettings:
-    format: str = setting("native", "native (msgpack or JSON), debezium, or a format from a plugin")
+    format: str = setting("native", "native (msgpack or JSON), debezium, or a format from a plugin", metavar="NAME")
+    source_field: str | None = _field("where a message holds the source, such as payer.id (default: source)")
+    target_field: str | None = _field("likewise the target (default: target)")
+    weight_field: str | None = _field("likewise the weight; - for none (default: weight, where present)")
+    old_weight_field: str | None = _field("likewise the weight before an update (default: old_weight)")
+    op_field: str | None = _field("likewise insert, delete or update; - for none (default: op, where present)")
+    id_field: str | None = _field("likewise the id of a parallel edge; - for none (default: id, where present)")
+    row_field: str | None = _field("likewise the number of a dictionary's row (default: row)")
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """The paths that were given, by the name of their field."""
+        given = {name: path for name, path in vars(self).items() if name.endswith("_field") and path is not None}
+        return {name.removesuffix("_field"): path for name, path in given.items()}

@@ -1,0 +1,153 @@
+"""Validated values to batches, a column at a time."""
+
+from collections.abc import Mapping, Sequence
+from itertools import repeat
+from operator import is_not
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from sparsiflow_sketches.arrays import Array, Bools, Floats, Ints
+from sparsiflow_sketches.columns import MAX_INTEGER_WEIGHT, as_weights
+from sparsiflow_sketches.errors import InvalidUpdateError
+from sparsiflow_sketches.names import Texts, as_names
+
+from ..protocols import Batch, Column, Field
+
+Values: TypeAlias = list[Any] | Array
+"""A value for each update, or one for all. In a list, None stands for a value that was left out."""
+
+_UPDATE = 0
+_SIGNS: dict[str | int | None, int] = {
+    **dict.fromkeys((None, "insert", "add", "+", "up", "1", "+1", 1), 1),
+    **dict.fromkeys(("delete", "remove", "-", "down", "0", "-1", 0, -1), -1),
+    "update": _UPDATE,
+}
+
+
+def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int) -> Batch:
+    """`values` may also hold `op` and `old_weight`."""
+    ops, old = values.get("op", [None]), values.get("old_weight", [None])
+    sign = _spread(_signs(ops), length)
+    columns = {
+        field.name: _spread(_column(field, values[field.name]), length)
+        for field in fields
+        if not _absent(values.get(field.name, [None]))
+    }
+    if not _absent(old) and (_given(old) & ~_given(ops)).any():
+        raise InvalidUpdateError('old_weight needs "op": "update"')
+    if sign.all():
+        return Batch(sign, columns)
+    if ((sign == _UPDATE) & ~(_given(old) & _given(values.get("weight", [None])))).any():
+        raise InvalidUpdateError("an update needs both old_weight and weight")
+    return _split_updates(Batch(sign, columns), _spread(_weights(old, "old_weight"), length))
+
+
+def join(fields: Sequence[Field], batches: Sequence[Batch]) -> Batch:
+    batches = [batch for batch in batches if len(batch)]
+    if len(batches) == 1:
+        return batches[0]
+    if not batches:
+        nothing = {field.name: _column(field, np.zeros(0, np.int64)) for field in fields if field.required}
+        return Batch(np.zeros(0, np.int8), nothing)
+    columns = {
+        field.name: _concatenate(
+            [
+                batch.columns[field.name]
+                if field.name in batch.columns
+                else _spread(_column(field, [None]), len(batch))
+                for batch in batches
+            ]
+        )
+        for field in fields
+        if any(field.name in batch.columns for batch in batches)
+    }
+    return Batch(np.concatenate([batch.sign for batch in batches]), columns)
+
+
+def _absent(values: Values) -> bool:
+    return isinstance(values, list) and bool(values) and values[0] is None and values.count(None) == len(values)
+
+
+def _given(values: Values) -> Bools:
+    if isinstance(values, list):
+        return np.fromiter(map(is_not, values, repeat(None)), bool, len(values))
+    return np.ones(len(values), bool)
+
+
+def _spread(column: Any, length: int) -> Any:
+    """One value for all. A text is not copied."""
+    if len(column) == length:
+        return column
+    return column[np.zeros(length, np.intp)] if isinstance(column, Texts) else np.full(length, column[0])
+
+
+def _signs(ops: Values) -> Ints:
+    if not isinstance(ops, list):
+        if ops.dtype.kind == "f" or not (np.abs(ops) == 1).all():
+            raise InvalidUpdateError("a packed op holds integers: 1 for an insert, -1 for a delete")
+        return ops.astype(np.int8, copy=False)
+    codes = {}
+    for op in set(ops):
+        if (word := op.strip().lower() if isinstance(op, str) else op) not in _SIGNS:
+            raise InvalidUpdateError(f"op is {op!r:.60}; expected insert, delete or update")
+        codes[op] = _SIGNS[word] % 256
+    return np.frombuffer(bytes(map(codes.__getitem__, ops)), np.int8)
+
+
+def _column(field: Field, values: Values) -> Column:
+    if field.type == "weight":
+        return _weights(values, field.name)
+    if not isinstance(values, list) and values.dtype.kind == "f":
+        raise InvalidUpdateError(f"{field.name} is packed as {values.dtype.name}; it takes integers")
+    if field.type == "name":
+        return as_names(values, field.name, optional=not field.required)
+    indices = np.asarray(values).astype(np.int64, copy=False)
+    if indices.min(initial=0) < 0:
+        raise InvalidUpdateError(f"{field.name} must be from 0 to 2^63 - 1")
+    return indices
+
+
+def _weights(values: Values, name: str) -> Floats:
+    if isinstance(values, list):
+        if not set(map(type, values)) <= {int, float}:
+            values = [1 if value is None else _number(value, name) for value in values]
+        values = np.array(values, np.float64)
+    try:
+        return as_weights(values)
+    except InvalidUpdateError as error:
+        raise InvalidUpdateError(name + str(error).removeprefix("weight")) from None
+
+
+def _number(value: float | str, name: str) -> float:
+    """Amounts of money often travel as text."""
+    if not isinstance(value, str):
+        return value
+    try:
+        number: float = msgspec.convert(value, int if value.isdigit() else float, strict=False)
+    except msgspec.ValidationError:
+        raise InvalidUpdateError(f"{name} is {value!r:.60}, not a number") from None
+    if isinstance(number, int) and number > MAX_INTEGER_WEIGHT:
+        raise InvalidUpdateError(f"{name} is an integer above 2^53; give it as a float")
+    return number
+
+
+def _split_updates(batch: Batch, old_weight: Floats) -> Batch:
+    """Each update becomes a delete of the old weight, followed by an insert of the new."""
+    updates = np.flatnonzero(batch.sign == _UPDATE)
+    origin = np.repeat(np.arange(len(batch)), 1 + (batch.sign == _UPDATE))
+    deletes = updates + np.arange(len(updates))
+    sign, weight = batch.sign[origin], np.asarray(batch.columns["weight"])[origin]
+    sign[deletes], sign[deletes + 1], weight[deletes] = -1, 1, old_weight[updates]
+    return Batch(sign, {name: column[origin] for name, column in batch.columns.items()} | {"weight": weight})
+
+
+def _concatenate(parts: Sequence[Column]) -> Column:
+    arrays = [part for part in parts if not isinstance(part, Texts)]
+    if len(arrays) == len(parts):
+        return np.concatenate(arrays)
+    texts = [part if isinstance(part, Texts) else Texts.of(list(map(str, part.tolist()))) for part in parts]
+    shift = np.repeat(np.cumsum([0, *(len(part.data) for part in texts[:-1])]), [len(part) for part in texts])
+    data, start, end = (np.concatenate([getattr(part, name) for part in texts]) for name in ("data", "start", "end"))
+    return Texts(data, start + shift, end + shift)
