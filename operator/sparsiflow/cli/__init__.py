@@ -15,7 +15,7 @@ from ..settings.declare import switch
 from ..settings.sources import Sources, declared, flag
 from .command import Command
 
-_NAMES = ("run", "worker", "subscribe", "sparsify", "merge", "inspect")
+_NAMES = ("run", "worker", "send", "subscribe", "sparsify", "merge", "inspect")
 COMMANDS: list[Command] = [import_module(f"{__name__}.{name}").COMMAND for name in _NAMES]
 
 _EXAMPLES = """examples:
@@ -29,7 +29,7 @@ Every flag is also a variable (--state-dir is SPARSIFLOW_STATE_DIR) and a key of
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        flags = vars(_parser().parse_args(arguments))
+        flags = vars(_parser().parse_args(_attached(sys.argv[1:] if arguments is None else arguments)))
         logging.basicConfig(format="sparsiflow: %(message)s")
         logging.getLogger("sparsiflow").setLevel(logging.INFO)
         sources = Sources([group for command in COMMANDS for group in command.groups], flags, os.environ)
@@ -40,9 +40,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except MemoryError:
+        print("sparsiflow: error: out of memory; try --storage sketch, or a larger --epsilon", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _attached(arguments: Sequence[str]) -> list[str]:
+    """`--columns -,source,target` as one word, since argparse would take its value for a flag."""
+    words: list[str] = []
+    for word in arguments:
+        if word.startswith("-,") and words:
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 class _Parser(argparse.ArgumentParser):

@@ -14,20 +14,18 @@ from sparsiflow_sketches.errors import InvalidUpdateError
 from sparsiflow_sketches.names import Texts, as_names
 
 from ..protocols import Batch, Column, Field
+from .ops import OP_WORDS, UPDATE
 
 Values: TypeAlias = list[Any] | Array
 """A value for each update, or one for all. In a list, None stands for a value that was left out."""
 
-_UPDATE = 0
-_SIGNS: dict[str | int | None, int] = {
-    **dict.fromkeys((None, "insert", "add", "+", "up", "1", "+1", 1), 1),
-    **dict.fromkeys(("delete", "remove", "-", "down", "0", "-1", 0, -1), -1),
-    "update": _UPDATE,
-}
+
+class NotANumberError(InvalidUpdateError):
+    """A weight is a text that spells no number."""
 
 
 def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int) -> Batch:
-    """`values` may also hold `op` and `old_weight`."""
+    """`values` may also hold `op` and `old_weight`. Packed integers keep their width until `join`."""
     ops, old = values.get("op", [None]), values.get("old_weight", [None])
     sign = _spread(_signs(ops), length)
     columns = {
@@ -39,15 +37,14 @@ def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int)
         raise InvalidUpdateError('old_weight needs "op": "update"')
     if sign.all():
         return Batch(sign, columns)
-    if ((sign == _UPDATE) & ~(_given(old) & _given(values.get("weight", [None])))).any():
+    if ((sign == UPDATE) & ~(_given(old) & _given(values.get("weight", [None])))).any():
         raise InvalidUpdateError("an update needs both old_weight and weight")
     return _split_updates(Batch(sign, columns), _spread(_weights(old, "old_weight"), length))
 
 
 def join(fields: Sequence[Field], batches: Sequence[Batch]) -> Batch:
+    """One batch. Narrow integers are widened and put together in a single copy."""
     batches = [batch for batch in batches if len(batch)]
-    if len(batches) == 1:
-        return batches[0]
     if not batches:
         nothing = {field.name: _column(field, np.zeros(0, np.int64)) for field in fields if field.required}
         return Batch(np.zeros(0, np.int8), nothing)
@@ -90,9 +87,9 @@ def _signs(ops: Values) -> Ints:
         return ops.astype(np.int8, copy=False)
     codes = {}
     for op in set(ops):
-        if (word := op.strip().lower() if isinstance(op, str) else op) not in _SIGNS:
+        if (word := "insert" if op is None else str(op).strip().lower()) not in OP_WORDS:
             raise InvalidUpdateError(f"op is {op!r:.60}; expected insert, delete or update")
-        codes[op] = _SIGNS[word] % 256
+        codes[op] = OP_WORDS[word] % 256
     return np.frombuffer(bytes(map(codes.__getitem__, ops)), np.int8)
 
 
@@ -101,6 +98,12 @@ def _column(field: Field, values: Values) -> Column:
         return _weights(values, field.name)
     if not isinstance(values, list) and values.dtype.kind == "f":
         raise InvalidUpdateError(f"{field.name} is packed as {values.dtype.name}; it takes integers")
+    if (
+        not isinstance(values, list)
+        and values.dtype != np.uint64
+        and (field.type == "name" or values.dtype.kind == "u")
+    ):
+        return values
     if field.type == "name":
         return as_names(values, field.name, optional=not field.required)
     indices = np.asarray(values).astype(np.int64, copy=False)
@@ -127,7 +130,7 @@ def _number(value: float | str, name: str) -> float:
     try:
         number: float = msgspec.convert(value, int if value.isdigit() else float, strict=False)
     except msgspec.ValidationError:
-        raise InvalidUpdateError(f"{name} is {value!r:.60}, not a number") from None
+        raise NotANumberError(f"{name} is {value!r:.60}, not a number") from None
     if isinstance(number, int) and number > MAX_INTEGER_WEIGHT:
         raise InvalidUpdateError(f"{name} is an integer above 2^53; give it as a float")
     return number
@@ -135,8 +138,8 @@ def _number(value: float | str, name: str) -> float:
 
 def _split_updates(batch: Batch, old_weight: Floats) -> Batch:
     """Each update becomes a delete of the old weight, followed by an insert of the new."""
-    updates = np.flatnonzero(batch.sign == _UPDATE)
-    origin = np.repeat(np.arange(len(batch)), 1 + (batch.sign == _UPDATE))
+    updates = np.flatnonzero(batch.sign == UPDATE)
+    origin = np.repeat(np.arange(len(batch)), 1 + (batch.sign == UPDATE))
     deletes = updates + np.arange(len(updates))
     sign, weight = batch.sign[origin], np.asarray(batch.columns["weight"])[origin]
     sign[deletes], sign[deletes + 1], weight[deletes] = -1, 1, old_weight[updates]
@@ -146,7 +149,10 @@ def _split_updates(batch: Batch, old_weight: Floats) -> Batch:
 def _concatenate(parts: Sequence[Column]) -> Column:
     arrays = [part for part in parts if not isinstance(part, Texts)]
     if len(arrays) == len(parts):
-        return np.concatenate(arrays)
+        wide = np.float64 if arrays[0].dtype.kind == "f" else np.int64
+        return np.require(arrays[0], wide, "A") if len(arrays) == 1 else np.concatenate(arrays, dtype=wide)
+    if len(parts) == 1:
+        return parts[0]
     texts = [part if isinstance(part, Texts) else Texts.of(list(map(str, part.tolist()))) for part in parts]
     shift = np.repeat(np.cumsum([0, *(len(part.data) for part in texts[:-1])]), [len(part) for part in texts])
     data, start, end = (np.concatenate([getattr(part, name) for part in texts]) for name in ("data", "start", "end"))

@@ -64,8 +64,8 @@ class Parser:
 
 def explain(error: msgspec.ValidationError, layout: Layout) -> str:
     """msgspec says what it expected and where. This adds the flag that would settle it."""
-    what, _, where = str(error).removesuffix("`").partition(" - at `$")
-    where = where.removeprefix(".")
+    what, _, where = str(error).partition(" - at `$")
+    where = where.removeprefix(".").removesuffix("`")
     if name := layout.lookalikes.get(where):
         read = f"{flag(name)} {where} to read it as the {name}, or " if name in layout.paths else ""
         return f"the key {where} would go unread; give {read}{flag(name)} - to do without"
@@ -74,6 +74,7 @@ def explain(error: msgspec.ValidationError, layout: Layout) -> str:
         for name, path in layout.paths.items():
             if f"{'.'.join(path)}.".startswith(f"{start}."):
                 return f"{start} is missing; if the {name} has another key, give {flag(name)} PATH"
+        return f"{where} is an object; give the path of the value in it, or pack a column as type and data"
     return f"{where or 'the message'}: {what[0].lower()}{what[1:].replace('`', '')}"
 
 
