@@ -1,5 +1,6 @@
 """Gathers settings from flags, variables and a TOML file, in that order of precedence."""
 
+import codecs
 import dataclasses
 import difflib
 import tomllib
@@ -53,7 +54,7 @@ class Sources:
         return group(**values)
 
     def _add(self, key: str, value: Any, origin: str) -> None:
-        name = key.strip().lower().replace("-", "_")
+        name = _name(key)
         if name not in self._known:
             close = difflib.get_close_matches(name, self._known, 1)
             raise SettingsError(f"unknown setting {origin}" + (f"; did you mean {close[0]}?" if close else ""))
@@ -79,8 +80,25 @@ def _parse_one(setting: Setting, value: Any, origin: str) -> Any:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from error
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise SettingsError(f"{path} is not valid TOML: {error}") from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{path}, line {line}: this is not {error.encoding}; save the file as UTF-8") from error
+    try:
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        hint = "; it holds a no-break space" if "\u00a0" in text else ""
+        raise SettingsError(f"{path} is not valid TOML: {error}{hint}") from error
+    for key, value in table.items():
+        if isinstance(value, dict):
+            raise SettingsError(f"unknown setting [{key}] in {path}; settings stand at the top, in no table")
+        if sum(_name(other) == _name(key) for other in table) > 1:
+            raise SettingsError(f"{path} sets {_name(key)} twice")
+    return table
+
+
+def _name(key: str) -> str:
+    return key.strip().lower().replace("-", "_")

@@ -1,5 +1,6 @@
 """Reads a file of updates in bounded memory, whatever its format."""
 
+import dataclasses
 import itertools
 import os
 import re
@@ -14,7 +15,7 @@ from ...settings.files import ReadSettings
 from ..errors import FileError, blaming, require_extra
 from ..text.source import Source, display_name, opened
 from .declared import BANNER, DIMACS, read_dimacs, read_matrix_market
-from .delimited import read_delimited
+from .delimited import NETWORKX, read_delimited, without_attributes
 from .json_lines import read_json_lines
 from .names import Spellings, on_side
 from .piece import Piece
@@ -104,4 +105,7 @@ def _by_format(
         return read_dimacs(source, blocks, fields, settings)
     if source.suffix in ("graph", "metis", "adjlist") and not settings.columns:
         raise FileError("by its suffix this lists each vertex's neighbours; if it lists edges, give --columns")
+    if NETWORKX.match(first.data):
+        blocks = map(without_attributes, blocks)
+        settings = dataclasses.replace(settings, columns=settings.columns or "source,target,weight", header="no")
     return read_delimited(source, blocks, fields, settings)

@@ -121,7 +121,7 @@ def _width(blocks: Iterator[Block], is_comment: Callable[[str], object], *allowe
 
 def _roles(usual: Roles, fields: Sequence[Field], settings: ReadSettings) -> Roles:
     vocabulary = Vocabulary(fields)
-    if vocabulary.required != ["source", "target"]:
+    if not vocabulary.is_graph:
         raise FileError(f"this file is a graph, but the sketch takes {', '.join(vocabulary.required)}")
     return vocabulary.given(settings.columns or ",".join(usual), None, len(usual))
 

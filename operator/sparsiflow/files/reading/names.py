@@ -18,10 +18,10 @@ _UNSEEN = re.compile("[\u00a0\u200b\u202f\ufeff]")
 def rewritten(texts: Texts, rows: Ints, change: Callable[[str], str]) -> Texts:
     """`texts` with `change` applied to some rows."""
     before = texts[rows].tolist()
-    after = list(map(change, before))
-    if after == before:
+    changed = {text: new for text in dict.fromkeys(before) if (new := change(text)) != text}
+    if not changed:
         return texts
-    added, start, end = Texts.of(after), texts.start.copy(), texts.end.copy()
+    added, start, end = Texts.of([changed.get(text, text) for text in before]), texts.start.copy(), texts.end.copy()
     start[rows], end[rows] = added.start + len(texts.data), added.end + len(texts.data)
     return Texts(np.concatenate([texts.data, added.data]), start, end)
 
@@ -36,7 +36,8 @@ class Spellings:
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._first: dict[str, str] = {}
-        self._warn: Callable[[str], None] | None = warn
+        self._warn = warn
+        self._warned: set[str] = set()
 
     def unify(self, names: Column) -> Column:
         if not isinstance(names, Texts) or names.data.max(initial=0) < 128:
@@ -46,7 +47,14 @@ class Spellings:
         return rewritten(names, rows, self._spelling)
 
     def _spelling(self, name: str) -> str:
-        if self._warn and _UNSEEN.search(name):
-            self._warn(f"{shown(name)} holds a no-break or invisible space, so it differs from a name without")
-            self._warn = None
-        return self._first.setdefault(unicodedata.normalize("NFC", name), name)
+        if _UNSEEN.search(name):
+            self._warn_once(name, "holds a no-break or invisible space, so it differs from a name without")
+        first = self._first.setdefault(unicodedata.normalize("NFC", name), name)
+        if first != name:
+            self._warn_once(name, "is spelt in two ways that Unicode holds equal, which are read as one name")
+        return first
+
+    def _warn_once(self, name: str, cause: str) -> None:
+        if cause not in self._warned:
+            self._warned.add(cause)
+            self._warn(f"{shown(name)} {cause}")

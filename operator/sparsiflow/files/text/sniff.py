@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -21,6 +21,9 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "pipes", BLAN
 _SAMPLE_ROWS = 500
 _TOP_ROWS = 30
 """A header is looked for in so many rows."""
+_CODE = re.compile(r"[0-9@]")
+"""Names like n17 or a@b.org hold these, and a header above them does not."""
+_COUNTER = re.compile(r"(?:(?<=\D)\d+|(?<=[\W_])[A-Za-z]|(?<=[a-z])[A-Z])$")
 _HINT = re.compile(rb'"?sep=([!-~\t])"?[,;]*[\r\n]', re.IGNORECASE)
 
 
@@ -65,7 +68,7 @@ def sniff(block: Block, settings: ReadSettings, judge: Judge) -> Layout:
     skipped = [record for record in [*above, header] if record and (record.cells or record is header)]
     resume = next((record.line for record in found if not skipped or record.line > max(r.line for r in skipped)), None)
     body = block.after(len(block.data) if resume is None else resume - block.line)
-    if len(found) and '"' not in text:
+    if found and '"' not in text:
         rows += _last_rows(text, found, separator, comment)
     return Layout(separator, width, header, rows, above, body)
 
@@ -100,6 +103,8 @@ def _separator(text: str, comment: re.Pattern[str], judge: Judge) -> str:
         if headed and (separator != BLANKS or _evenness(rows) >= max(map(_evenness, tables.values()))):
             return separator
     even = [separator for separator, rows in tables.items() if _evenness(rows) > 0.5]
+    if "\t" in even and _evenness(tables[BLANKS]) == 1 and not any(" " in row.text for row in tables["\t"]):
+        return BLANKS if any("" in row.cells for row in tables["\t"]) else "\t"  # columns aligned with tabs
     for separator in even:  # 1;2;0,5 and 1 2 0,5 are not split at the comma, nor is "1 2<tab>3" at the tab
         cells = [cell for row in tables[separator][1:] or tables[separator] for cell in row.cells if cell]
         if all(map(is_number, cells)):
@@ -136,7 +141,7 @@ def _top(found: list[Record], rows: list[Record], settings: ReadSettings, judge:
         verdict = judge(row.cells)
         if verdict == "sure" or (verdict == "likely" and _likely_header(rows, at)):
             for title in rows[:at]:
-                if not any(title.line < gap < row.line for gap in gaps) and _fits(title, rows[at + 1 :] or [row]):
+                if not any(title.line < gap < row.line for gap in gaps) and _belongs(title, rows[at + 1 :] or [row]):
                     cause = f"line {row.line} looks like a header, but this line above it like data"
                     raise FileError(f"{cause}; give --skip-lines {row.line - 1} or --header no", title.line)
             return row, at + 1
@@ -154,12 +159,22 @@ def _likely_header(rows: list[Record], at: int) -> bool:
     if any(map(is_number, row.cells)) or any(_fits(title, below) for title in rows[:at]):
         return False
     values = {cell for other in below if other.cells != row.cells for cell in other.cells if cell}
-    stems = {value.rstrip("0123456789") for value in values if value[-1].isdigit()}
-    if any(cell[-1:].isdigit() and cell.rstrip("0123456789") in stems for cell in row.cells):
+    if _series(row.cells) & _series(values or row.cells):
         return False
     if values.intersection(row.cells) and _fits(row, below):
         raise FileError(f"{shown(row.text)} may be a header or data; give --header yes or --header no", row.line)
     return True
+
+
+def _series(cells: Iterable[str]) -> set[str]:
+    """What `node7` or `Team C` has in common with its like."""
+    return {_COUNTER.sub(lambda end: "0" if end[0].isdigit() else "A", cell) for cell in cells if _COUNTER.search(cell)}
+
+
+def _belongs(row: Record, below: list[Record]) -> bool:
+    """Whether a row fits those below, and holds only numbers or shares a value with them."""
+    shares = any(cell and cell in other.cells for other in below for cell in row.cells)
+    return _fits(row, below) and (shares or all(map(is_number, row.cells)))
 
 
 def _fits(row: Record, below: list[Record]) -> bool:
@@ -179,7 +194,10 @@ def _is_numeric(column: list[str]) -> bool:
 def _is_caption(row: Record, below: list[Record], gaps: list[int]) -> bool:
     """Whether a row at the top is a title, or a header in words that we do not know."""
     words = [cell for cell in row.cells if cell]
-    if _fits(row, below) or all(map(is_number, words)):
+    if _fits(row, below):
+        codes = len(below) > 2 and all(_CODE.search(cell) for other in below for cell in other.cells if cell)
+        return codes and not any(map(_CODE.search, words))
+    if all(map(is_number, words)):
         return False
     if any(row.line < gap < below[min(2, len(below) - 1)].line for gap in gaps):
         return True

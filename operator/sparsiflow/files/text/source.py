@@ -58,6 +58,17 @@ class Block(NamedTuple):
             at, skipped = match.end(), skipped + 1
         return Block(self.data[at:], self.line + skipped, self.last)
 
+    def first_line(self) -> str:
+        match = LINE.match(self.data)
+        return match[1].decode() if match else ""
+
+    def halves(self) -> "tuple[Block, Block] | None":
+        match = LINE.match(self.data, len(self.data) // 2)
+        if not match or match.end() == len(self.data):
+            return None
+        upper, lower = self.data[: match.end()], self.data[match.end() :]
+        return Block(upper, self.line, False), Block(lower, self.line + count_lines(upper), self.last)
+
 
 @dataclass(frozen=True)
 class Source:

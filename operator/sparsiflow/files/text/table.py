@@ -15,8 +15,8 @@ from .numbers import is_number
 from .records import BLANKS, COMMENT, OpenQuoteError, Record, cells_of, filled, records
 from .source import MAX_LINE_BYTES, Block, count_lines
 
-COMPILED_FROM_BYTES = 256 << 10
-"""A smaller file is read before the kernels would have loaded."""
+COMPILED_FROM_BYTES = 64 << 10
+"""Python reads less than this before the kernels would have loaded."""
 
 Cells: TypeAlias = list[str] | Texts
 
@@ -50,18 +50,11 @@ def could_be_row(text: str, separator: str, width: int) -> bool:
 
 
 def read_rows(blocks: Iterable[Block], shape: Shape, warn: Callable[[str], None]) -> Iterator[Rows]:
-    splitter, carried, large = _Splitter(shape, warn), None, False
+    splitter = _Splitter(shape, warn)
     for block in blocks:
-        if carried:
-            block = Block(carried.data + block.data, carried.line, block.last)
-        large = large or len(block.data) >= COMPILED_FROM_BYTES
-        rows, carried = splitter.plain(block) if large else None, None
-        if rows is None:
-            rows, carried = splitter.general(block)
-        if len(rows.lines):
-            if block.last:
-                _refuse_totals(rows)
-            yield rows
+        for rows in splitter.split(block):
+            if len(rows.lines):
+                yield rows
 
 
 def as_list(cells: Cells) -> list[str]:
@@ -73,17 +66,30 @@ class _Splitter:
         self._shape, self._warn = shape, warn
         self._warned = False
         self._header = shape.header.cells[: shape.width] if shape.header else None
+        self._compiled = False
+        self._carried: Block | None = None
+        """The start of a row whose quoted cell goes on in the next block."""
 
-    def plain(self, block: Block) -> Rows | None:
-        """The rows as `general` would give them, or None if a line is not plain."""
+    def split(self, block: Block) -> Iterator[Rows]:
+        if self._carried:
+            block, self._carried = Block(self._carried.data + block.data, self._carried.line, block.last), None
+        self._compiled = self._compiled or len(block.data) >= COMPILED_FROM_BYTES
+        rows = self._plain(block) if self._compiled and block.data else None
+        if rows is None and len(block.data) >= COMPILED_FROM_BYTES and (halves := block.halves()):
+            for half in halves:  # so that one odd line does not slow all the others
+                yield from self.split(half)
+            return
+        rows = rows or self._general(block)
+        if block.last and len(rows.lines):
+            _refuse_totals(rows)
+        yield rows
+
+    def _plain(self, block: Block) -> Rows | None:
+        """The rows as `_general` would give them, or None if a line is not plain."""
         from . import kernels
 
         shape = self._shape
-        width = (
-            len(cells_of(block.data[: 1 << 16].splitlines()[0].decode(errors="replace"), shape.separator))
-            if block.data
-            else 0
-        )
+        width = len(cells_of(block.first_line(), shape.separator))
         lines = count_lines(block.data)
         if width < shape.width or width * lines > len(block.data):
             return None
@@ -109,9 +115,8 @@ class _Splitter:
                     return False
         return True
 
-    def general(self, block: Block) -> tuple[Rows, Block | None]:
-        """The rows, and the start of a last one whose quoted cell goes on in the next block."""
-        shape, rows, lines, carried = self._shape, [], [], None
+    def _general(self, block: Block) -> Rows:
+        shape, rows, lines = self._shape, [], []
         try:
             for record in records(block.data.decode(), block.line, shape.separator, shape.comment):
                 cells = self._marked(record) if record.comment else record.cells
@@ -123,8 +128,8 @@ class _Splitter:
         except OpenQuoteError as error:
             if block.last or len(error.rest) > MAX_LINE_BYTES:
                 raise
-            carried = Block(error.rest.encode(), error.line or block.line, False)
-        return Rows([list(column) for column in zip(*rows, strict=True)], np.array(lines, np.int64)), carried
+            self._carried = Block(error.rest.encode(), error.line or block.line, False)
+        return Rows([list(column) for column in zip(*rows, strict=True)], np.array(lines, np.int64))
 
     def _marked(self, record: Record) -> list[str]:
         shape = self._shape

@@ -1,0 +1,87 @@
+"""Looks at the sample of a text table for signs that it means something other than it says."""
+
+import re
+
+from ...settings.files import ReadSettings
+from ..errors import FileError, shown
+from ..text.numbers import is_number
+from ..text.records import filled
+from ..text.sniff import Layout
+from .roles import SKIP, Roles, either, key, placed
+from .values import FORMATTED_INTEGER, INTEGER, OP_WORDS
+
+_PUNCTUATED = re.compile(r"[(\[][0-9]+,?|[0-9]+[)\]:,;]+")
+
+
+def refuse_matrix(layout: Layout) -> None:
+    top, *below = [layout.header, *layout.sample] if layout.header else layout.sample
+    if len(below) > 1 and not top.cells[0] and top.cells[1:4] == [row.cells[0] for row in below[:3]]:
+        raise FileError("this is an adjacency matrix; export the edge table, with one edge a row", top.line)
+
+
+def refuse_odd_first_row(layout: Layout, settings: ReadSettings) -> None:
+    if not layout.header and not settings.header and filled((first := layout.sample[0]).cells) != layout.width:
+        cause = f"{shown(first.text)} does not have the {layout.width} columns of the rows below"
+        raise FileError(f"{cause}; if it is a title or a size line, give --skip-lines {first.line}", first.line)
+
+
+def refuse_dressed_integers(layout: Layout, ends: list[int], settings: ReadSettings) -> None:
+    """Where every other name is an integer, 12.0 is most likely 12 after a trip through floats, but nothing says so."""
+    cells = [(row.line, cell) for row in layout.sample for at in ends for cell in row.cells[at : at + 1]]
+    odd = [(line, cell) for line, cell in cells if not INTEGER.fullmatch(cell)]
+    if not odd or settings.names:
+        return
+    line, name = odd[0]
+    if all(FORMATTED_INTEGER.fullmatch(cell) for _, cell in odd):
+        cause = f"the name {shown(name)} looks like an integer that was saved as a formatted number"
+        raise FileError(f"{cause}; give --names integers, or --names text to keep it as it is", line)
+    if all(_PUNCTUATED.fullmatch(cell) for _, cell in odd):
+        cause = f"the name {shown(name)} looks like an integer with punctuation"
+        raise FileError(f"{cause}; remove that, see --separator, or give --names text to keep it", line)
+
+
+def refuse_line_numbers_as_ids(layout: Layout, roles: Roles, ends: list[int], settings: ReadSettings) -> None:
+    """An `id` column that numbers the lines would keep each delete from finding its insert."""
+    if settings.columns or "id" not in roles or "op" not in roles:
+        return
+    ids, op = layout.column(roles.index("id")), roles.index("op")
+    rows = [row for row in layout.sample if len(row.cells) >= len(roles)]
+    if len(set(ids)) < len(ids) or len(ids) < len(rows):
+        return
+    inserted = set()
+    for row in rows:
+        pair, sign = frozenset(row.cells[at] for at in ends), OP_WORDS.get(row.cells[op].lower())
+        if sign == 1:
+            inserted.add(pair)
+        elif sign == -1 and row.line and pair in inserted:
+            cause = "this delete has another id than its insert, as if ids numbered the lines"
+            choices = either(placed(roles, roles.index("id"), SKIP), roles)
+            raise FileError(f"{cause}; give {choices} if they name edges", row.line)
+
+
+def refuse_size_line(layout: Layout, count: int, settings: ReadSettings) -> None:
+    """Only the `count` of all rows shows that the first one held the counts of vertices and edges."""
+    if layout.header or settings.header or layout.width < 2 or count < 4:
+        return
+    first = layout.sample[0]
+    ends = [cell for at in (0, 1) for cell in layout.column(at)[1:]]
+    if not all(re.fullmatch("[0-9]{1,18}", cell) for cell in [*first.cells, *ends]):
+        return
+    if int(first.cells[-1]) == count - 1 and int(first.cells[0]) >= max(map(int, ends)):
+        cause = f"{shown(first.text)} looks like the counts of vertices and edges, not like an edge"
+        raise FileError(f"{cause}; give --skip-lines {first.line}, or --header no if it is one", first.line)
+
+
+def warning(layout: Layout, ends: list[int], settings: ReadSettings) -> str | None:
+    """What is too likely to be right for a refusal, and yet may be wrong."""
+    if layout.header:
+        sides = [key(layout.header.cells[at]).removesuffix("id") for at in ends]
+        if "user" in sides and {"item", "movie", "product"} & set(sides) and not settings.bipartite:
+            return f"{sides[0]} 5 and {sides[1]} 5 are read as one vertex; --bipartite keeps them apart"
+    elif not settings.header and len(layout.sample) > 2:
+        first, others = layout.sample[0], {cell for row in layout.sample[1:] for cell in row.cells}
+        names = [cell for at in ends for cell in first.cells[at : at + 1]]
+        alone = others.isdisjoint(names) and not any(letter.isdigit() for name in names for letter in name)
+        if names and (alone or (names == ["0", "1"] and not any(map(is_number, others)))):
+            return f"line {first.line}, {shown(first.text)}, is read as an edge; if it is a header, give --header yes"
+    return None
