@@ -11,8 +11,8 @@ Point: TypeAlias = Literal[
     "checkpoint-done",
     "recovered",
     "chunk-sent",
+    "transaction-written",
     "published",
-    "delta-sending",
     "delta-committed",
 ]
 

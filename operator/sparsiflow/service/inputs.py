@@ -5,7 +5,17 @@ from collections.abc import Mapping
 
 from sparsiflow_sketches.errors import MismatchError, SparsiflowError
 
-from ..protocols.transports import OffsetError, Partition, Reader, Records, Span, Topic, Transport, UnavailableError
+from ..protocols.transports import (
+    OffsetError,
+    Partition,
+    Reader,
+    Records,
+    Span,
+    Topic,
+    Transport,
+    TransportError,
+    UnavailableError,
+)
 from ..state.ledger import Offsets, shown
 from ..wire.messages import Range
 from .topics import Watcher
@@ -64,12 +74,15 @@ class Inputs:
                 self._reconcile(self._watcher.refresh())
                 self._reader = self._transport.reader(self._positions)
             polled = self._reader.poll(timeout)
-        except (OffsetError, UnavailableError) as error:
-            self.close()  # the next poll looks for the cause
-            if isinstance(error, UnavailableError):
-                raise
-            self._reconcile(self._watcher.refresh())
-            return []
+        except UnavailableError:
+            self.close()
+            raise
+        except TransportError as error:
+            self.close()
+            self._reconcile(self._watcher.refresh())  # names the cause, if the topic shows it
+            if isinstance(error, OffsetError):
+                return []
+            raise
         for records in polled:
             self._positions[records.partition] = records.end
         return polled

@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import IO, Any, BinaryIO, cast
 
@@ -80,7 +80,8 @@ def recover_apart(
                 process.kill()
                 raise RecoveryError(f"the recovery was stopped, or took over {timeout:g}s (--recovery-timeout)")
             time.sleep(0.02)
-        wait([answer, noise], 30)
+        readers: list[Future[Any]] = [answer, noise]
+        wait(readers, 30)
     if process.returncode:
         last = noise.result(0).decode(errors="replace").strip().rpartition("\n")[2]
         how = signal.strsignal(-process.returncode) if process.returncode < 0 else f"exit code {process.returncode}"

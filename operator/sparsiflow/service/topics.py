@@ -72,7 +72,8 @@ class Watcher:
         self._closed = threading.Event()
         self._progress: tuple[str, Mapping[Partition, int]] | None = None
         self._progress_refused = False
-        self.first = self._topics = {name: settled(transport, name) for name in self._names}
+        self.first: Mapping[str, Topic] = {name: settled(transport, name) for name in self._names}
+        self._topics = self.first
         self._watching = in_background(self._watch, "watcher")
 
     @property

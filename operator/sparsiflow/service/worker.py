@@ -143,7 +143,11 @@ class Worker(Process):
         if ledger.inputs.begun():
             delta, payload = deltas.pack(self._state)
             commits = {partition_of(read): Commit(read.end, self._note) for read in delta.offsets}
-            share.commit(self._messages(payload, delta), commits)
+            try:
+                share.commit(self._messages(payload, delta), commits)
+            except UnavailableError:
+                log.warning("dropping the delta; reading on from the group's offsets")
+                raise
             faults.reach("delta-committed")
             log.debug("committed a delta of %d updates in %d bytes", ledger.updates, len(payload))
             status.deltas += 1
@@ -159,7 +163,6 @@ class Worker(Process):
         for refusal in self._ingest.refused:
             yield from refusal.letters(self._dead_topic, self._options.group)
         yield from chunked(self._delta_topic, payload, delta)
-        faults.reach("delta-sending")
 
     def _group_has_caught_up(self) -> bool:
         """A worker that left earlier could strand the partitions of one that dies."""

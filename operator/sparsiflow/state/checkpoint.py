@@ -66,7 +66,7 @@ def write(file: BinaryIO, header: Header, sketch: Iterable[Buffer]) -> None:
     checksum = xxhash.xxh3_64(front)
     file.write(front)
     faults.reach("checkpoint-writing")
-    for piece in map(memoryview, sketch):
+    for piece in (memoryview(buffer) for buffer in sketch):
         for start in range(0, len(piece), _SLICE):
             checksum.update(piece[start : start + _SLICE])
             file.write(piece[start : start + _SLICE])

@@ -8,8 +8,7 @@ from concurrent.futures import wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from kafka import errors
-
+from kafka import KafkaProducer, errors
 from sparsiflow_sketches.errors import SettingsError
 
 from ...background import in_background
@@ -21,6 +20,7 @@ Value = TypeVar("Value")
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:[0-9]{1,5})?")
 _LASTING = (
     errors.AuthorizationError,
+    errors.CorruptRecordError,
     errors.InvalidTopicError,
     errors.InvalidTransactionTimeoutError,
     errors.InvalidSessionTimeoutError,
@@ -76,10 +76,13 @@ class Clients:
         _LAST_FAILURE.cause = ""
         with self.translated("connecting"):
             try:
-                return client(**self._config, **config)
+                made = client(**self._config, **config)
             except errors.KafkaTimeoutError as error:
                 cause = _LAST_FAILURE.cause or "no answer; check the address and --security-protocol"
                 raise UnavailableError(f"cannot reach Kafka at {self.settings.address}: {cause}") from error
+        # kafka-python 3.0 takes this setting but does not pass it on, and so would make a deleted input topic again.
+        cluster_of(made).config["allow_auto_create_topics"] = False
+        return made
 
     def call(self, doing: str, work: Callable[[], Value]) -> Value:
         """For calls that kafka-python lets block for ever. After a timeout the client must not be used again."""
@@ -112,6 +115,11 @@ class Clients:
         if isinstance(error, errors.LogTruncationError):
             return TransportError(f"{where} has lost records that were already read ({error}); restore a backup")
         return TransportError(text) if isinstance(error, _LASTING) else UnavailableError(text)
+
+
+def cluster_of(client: Any) -> Any:
+    """What a client knows of the brokers and topics."""
+    return client._metadata if isinstance(client, KafkaProducer) else client._manager.cluster
 
 
 def _servers(address: str) -> list[str]:

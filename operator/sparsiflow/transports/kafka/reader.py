@@ -6,18 +6,16 @@ from operator import attrgetter
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
-
 from sparsiflow_sketches.errors import TooLargeError
 
 from ...background import in_background
-from ...protocols.transports import Partition, Records
+from ...protocols.transports import OffsetError, Partition, Records
 from . import inflation
-from .clients import Clients
+from .clients import Clients, cluster_of
 
 CONSUMER = {
     "isolation_level": "read_committed",
     "enable_auto_commit": False,
-    "allow_auto_create_topics": False,
     "metrics_enabled": False,
 }
 _FETCHING = {
@@ -35,12 +33,14 @@ class KafkaReader:
     def __init__(self, clients: Clients, positions: Mapping[Partition, int]) -> None:
         self._clients = clients
         self._positions = {TopicPartition(*partition): offset for partition, offset in positions.items()}
+        self._topic_ids: dict[str, Any] = dict.fromkeys(partition.topic for partition in positions)
         self._gaps_seen = 0.0
         self._consumer = self._open()
 
     def poll(self, timeout: float) -> list[Records]:
         with self._clients.translated("reading"):
             fetched = self._fetch(timeout)
+            self._require_same_topics()
             polled = []
             for key, records in fetched.items():
                 end = self._positions[key] = records[-1].offset + 1
@@ -74,6 +74,14 @@ class KafkaReader:
             self.close()  # the consumer cannot go on from the middle of a fetch
             self._consumer = self._open()
             return {}
+
+    def _require_same_topics(self) -> None:
+        """The client fetches by name, and would read on at the same offsets in a topic that was made again."""
+        for topic, known in self._topic_ids.items():
+            found = cluster_of(self._consumer).topic_id(topic)
+            if known and found and known != found:
+                raise OffsetError(f"the topic {topic} was deleted and made again")
+            self._topic_ids[topic] = known or found
 
     def _gaps(self) -> list[Records]:
         """Transaction markers and aborted records move a position although no record comes."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from kafka import KafkaProducer, errors
 
+from ... import faults
 from ...background import in_background
 from ...protocols.transports import FencedError, Message, TransportError, UnavailableError
 from .clients import Clients
@@ -28,7 +29,6 @@ class KafkaWriter:
             transactional_id=name,
             transaction_timeout_ms=int(transaction_seconds * 1000),
             enable_idempotence=True,
-            allow_auto_create_topics=False,
             metrics_enabled=False,
             batch_size=1 << 18,
             max_block_ms=int(clients.timeout * 1000),
@@ -64,6 +64,7 @@ class KafkaWriter:
             self._producer.begin_transaction()
         try:
             self._send(messages)
+            faults.reach("transaction-written")
             if also:
                 self._clients.call("committing offsets", lambda: also(self._producer))
             self._clients.call("committing a transaction", self._producer.commit_transaction)

@@ -1,0 +1,38 @@
+"""--max-state: checkpoint and stop, before memory runs out."""
+
+import msgpack
+import pytest
+
+from sparsiflow import SparsiflowError
+from tests.support.pipeline import SEED
+from tests.support.updates import Updates
+
+
+def test_past_max_state_it_checkpoints_and_stops_and_goes_on_with_more(pipeline):
+    for start in range(0, 200_000, 10_000):
+        pipeline.send([msgpack.packb({"source": -1, "target": list(range(start, start + 10_000))})])
+    with pytest.raises(SparsiflowError, match="--max-state is 2,000,000"):
+        pipeline.catch_up(max_state="2MB")
+    header = pipeline.checkpoint().header
+    assert 0 < header.updates == 10_000 * header.inputs[0].end < 200_000
+    with pytest.raises(SparsiflowError, match="--max-state"):
+        pipeline.catch_up(max_state="2MB")
+    assert pipeline.consume().updates == 200_000
+
+
+def test_a_batch_that_would_not_fit_is_refused_before_it_is_applied(pipeline):
+    packed = {"type": "int32", "data": bytes(4 * 3_000_000)}
+    pipeline.send([b'{"source": 1, "target": 2}', msgpack.packb({"source": -1, "target": packed})])
+    with pytest.raises(SparsiflowError, match=r"stopped before in\[0\] offset 1: the sketch could grow to"):
+        pipeline.catch_up(max_state="10MB")
+    assert pipeline.checkpoint().header.updates == 1
+    assert pipeline.letters() == []
+
+
+def test_auto_folds_in_time_to_stay_under_max_state(pipeline):
+    updates = Updates.random(1500, 1.0)
+    for message in updates.messages(50_000):
+        pipeline.send([message])
+    exact = updates.sketch(SEED, epsilon=0.9)
+    assert pipeline.consume(epsilon=0.9, max_state=exact.nbytes // 2).updates == len(updates)
+    assert pipeline.sketch() == exact

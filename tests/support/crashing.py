@@ -1,0 +1,23 @@
+"""`python -m tests.support.crashing POINT N ARGUMENTS`: the command line, killed the Nth time that it reaches POINT."""
+
+import multiprocessing
+import os
+import signal
+import sys
+
+from sparsiflow import faults
+from sparsiflow.cli import main
+
+if __name__ == "__main__":
+    point, times, *arguments = sys.argv[1:]
+    process = os.getpid()
+    reached = multiprocessing.RawValue("i")  # shared with the forked writers of checkpoints
+
+    def crash(at):
+        reached.value += at == point
+        if at == point and reached.value == int(times):
+            os.kill(process, signal.SIGKILL)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    faults.hooks.append(crash)
+    sys.exit(main(arguments))
