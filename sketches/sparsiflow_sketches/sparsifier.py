@@ -88,8 +88,11 @@ class Sparsifier:
         except (TypeError, ValueError) as error:
             raise SettingsError(f"b must hold numbers: {error}") from error
         if isinstance(b, Mapping) and currents.ndim == 1:
-            places = self._positions(_spelled(b, "a key of b")) + 1
-            currents = np.bincount(places, currents, count + 1)[1:].astype(np.float64)
+            names = _spelled(b, "a key of b")
+            places = self._positions(names)
+            if (places < 0).any():
+                raise SettingsError(f"b gives a current to {names[places.argmin()]!r:.60}, which has no edge")
+            currents = np.bincount(places, currents, count).astype(np.float64)
         if currents.ndim not in (1, 2) or len(currents) != count:
             raise SettingsError(f"b needs a row for each of the {count} vertices, but has shape {currents.shape}")
         if not np.isfinite(currents).all():

@@ -1,6 +1,8 @@
 """The kind `rows`: inserts and deletes of the rows of a fixed dictionary."""
 
+import pkgutil
 from collections.abc import Mapping
+from typing import Any
 
 from sparsiflow_sketches.arrays import Array
 from sparsiflow_sketches.envelope import Buffer, format_of
@@ -12,13 +14,16 @@ from sparsiflow_sketches.rows.result import RowSparsifier
 from sparsiflow_sketches.rows.sketch import RowSketch
 
 from ..protocols import Field, Sketch, SketchSettings
+from ..settings.files import dictionary_options
+
+_OBJECT = "python:"
 
 
 class RowKind:
     fields = (Field("row", "index"),)
 
     def __init__(self) -> None:
-        self._opened: dict[str, Dictionary] = {}
+        self._opened: dict[tuple[str, str | None], Dictionary] = {}
 
     def create(self, settings: SketchSettings) -> Sketch:
         if settings.engine == "paper":
@@ -36,10 +41,23 @@ class RowKind:
 
     def _dictionary(self, settings: SketchSettings) -> Dictionary:
         """Opened once, since opening reads every row and a merger loads a sketch for each delta."""
-        from ..files.dictionary import load_dictionary
-
         if settings.dictionary is None:
             raise SettingsError("a sketch of rows needs its dictionary: give --dictionary FILE")
-        if settings.dictionary not in self._opened:
-            self._opened[settings.dictionary] = Dictionary(load_dictionary(settings.dictionary))
-        return self._opened[settings.dictionary]
+        key = settings.dictionary, settings.dictionary_options
+        if key not in self._opened:
+            self._opened[key] = Dictionary(open_matrix(*key))
+        return self._opened[key]
+
+
+def open_matrix(name: str, options: str | None) -> Any:
+    """What `--dictionary` and `--dictionary-options` name, with none of its rows checked yet."""
+    from ..files.dictionary import load_dictionary
+
+    if not name.startswith(_OBJECT):
+        return load_dictionary(name, dictionary_options(options or ""))
+    try:
+        return pkgutil.resolve_name(name.removeprefix(_OBJECT))
+    except (ValueError, ImportError, AttributeError) as error:
+        raise SettingsError(
+            f"cannot load the dictionary {name}: {error}; write python:MODULE:NAME, with MODULE on PYTHONPATH"
+        ) from error

@@ -7,6 +7,13 @@ from sparsiflow_sketches.errors import SettingsError
 from sparsiflow_sketches.options import DEFAULT_MEMORY_BUDGET, Storage, check_options
 
 from .declare import number, one_of, setting, size, whole
+from .files import dictionary_options
+
+
+def checked_dictionary_options(text: str) -> str:
+    """They stay text, since these settings go to the recovery process as JSON."""
+    dictionary_options(text)
+    return text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +29,15 @@ class SketchSettings:
     engine: Literal["default", "paper"] = setting(
         "default", "default, or paper: the literal algorithm, for small inputs", one_of("default", "paper")
     )
-    dictionary: str | None = setting(None, "sketch rows of this matrix instead of edges", metavar="FILE")
+    dictionary: str | None = setting(
+        None, "sketch rows of this matrix instead of edges; python:MODULE:NAME is a Python object", metavar="FILE"
+    )
+    dictionary_options: str | None = setting(
+        None,
+        "how the dictionary is saved, as 'separator=semicolon decimal=comma columns=1-9'",
+        checked_dictionary_options,
+        metavar="PAIRS",
+    )
     kind: str | None = setting(None, "a sketch kind from a plugin (default: graph, or rows with --dictionary)")
     max_edges: int | None = setting(None, "give the best result of at most N edges or rows", whole, metavar="N")
 

@@ -59,11 +59,8 @@ class PaperGraphSketch:
         self.insert(*edge_columns(graph))
 
     def apply(self, sign: Any, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
-        signs, weights, ends = (
-            as_signs(sign),
-            as_weights(weight),
-            (as_names(source, "source"), as_names(target, "target")),
-        )
+        signs, weights = as_signs(sign), as_weights(weight)
+        ends = as_names(source, "source"), as_names(target, "target")
         ids = None if id is None else as_names(id, "id", optional=True)
         length = common_length(sign=signs, source=ends[0], target=ends[1], weight=weights, id=ids)
         numbers: dict[str, int] = {}
@@ -79,9 +76,9 @@ class PaperGraphSketch:
             self._tallies[name] += int(signs[which].sum())
 
     def merge(self, other: Self) -> None:
-        require_same(self.identity, getattr(other, "identity", {}), "the other sketch")
         if not isinstance(other, PaperGraphSketch):
             raise MismatchError(f"a PaperGraphSketch cannot be merged with a {type(other).__name__}")
+        require_same(self.identity, other.identity, "the other sketch")
         self._require_room(other._places())
         for i, graph in other._bits.items():
             self._bits.setdefault(i, self._bit(i)).merge(graph)
@@ -137,7 +134,7 @@ class PaperGraphSketch:
         vertices, bits = len({name for _, name in places}), len({i for i, _ in places})
         if vertices > N:
             raise TooLargeError(
-                f"the paper engine takes at most {N} vertices, and {vertices:,} would need over "
-                f"{len(places) * self._column_bytes / 1e9:,.1f} GB of memory; use the default engine"
+                f"the paper engine is for small graphs: it takes at most {N} vertices, at "
+                f"{self._column_bytes / 1e6:,.1f} MB of memory each, and this has {vertices:,}; use the default engine"
             )
         require_room(len(places) * self._column_bytes, f"{vertices} vertices and {bits} weight bits")

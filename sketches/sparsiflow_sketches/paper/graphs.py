@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..array_hashing import scramble
 from ..arrays import Floats, Ints, Words
 from ..laplacian import Edges
-from ..rows.plan import scramble
 from .chain import Refined, climb, links, rate
 from .heavy_hitters import REPEATS, column_of_pi, decode, independent_keys, sampled
 
@@ -33,7 +33,10 @@ class GraphAlgorithm:
         self.pi = independent_keys(seed, f"pi {bit}", links(D), self.levels)
 
     def maintain_sketches(self, column: Ints, vertex: Words, neighbours: Words, times: Ints) -> None:
-        """Add edges of one vertex to its column of Pi_s B_s, for every link and level. Vertices are 64-bit keys."""
+        """MaintainSketches: add edges of one vertex to its column of Pi_s B_s, for every link and level.
+
+        Vertices are 64-bit keys, and `times` is negative for a delete.
+        """
         edge, b = incidence(vertex, neighbours)
         link, s, e = np.nonzero(sampled(edge, self.h[:, None, None], np.arange(self.levels)[:, None]))  # step 1
         place, sign = column_of_pi(edge[e], self.pi[link, s], self.buckets)  # step 2
@@ -43,6 +46,7 @@ class GraphAlgorithm:
     def refine_sparsifier(
         self, columns: Sequence[Ints], vertices: Words, link: int, coarse: Floats, gamma: float
     ) -> tuple[Refined, Floats]:
+        """RefineSparsifier: from a `coarse` K~ for K + gamma I, the sampled edges and the finer K~ that they give."""
         inverse = np.linalg.inv(coarse)
         u, v = np.triu_indices(len(vertices), 1)  # step 2: every possible edge
         edge, b = incidence(vertices[u], vertices[v])
@@ -53,7 +57,7 @@ class GraphAlgorithm:
             e = np.flatnonzero((s_of == s) & sampled(edge, self.h[link], s))  # the others are zero in B_s for sure
             place, sign = column_of_pi(edge[e], self.pi[link, s], self.buckets)
             w[e] = b[e] * decode(solved[u[e, None], place] - solved[v[e, None], place], sign)  # step 2b
-        e = np.flatnonzero(np.abs(w) > tau / 2)
+        e = np.flatnonzero(np.abs(w) > tau / 2)  # x_e(e) is 0, or tau times the edge's count
         found = Refined(e, np.rint(w[e] / tau[e]).astype(np.int64), s_of[e])  # step 2c
         laplacian = Edges(len(vertices), u[e], v[e], found.weight).laplacian().toarray()
         return found, laplacian + gamma * np.eye(len(vertices))  # step 3

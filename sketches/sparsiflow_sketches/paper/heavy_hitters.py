@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..array_hashing import GOLDEN, scramble, trailing_zeros
 from ..arrays import Array, Bools, Floats, Ints, Words
 from ..hashing import subkey
-from ..rows.plan import GOLDEN, scramble, trailing_zeros
 
 REPEATS = 9
 

@@ -34,7 +34,7 @@ class MatrixAlgorithm:
         self._t = independent_keys(seed, "t", links(D))
 
     def maintain_matrix_sketches(self, sketches: Ints, row: Ints, times: Ints, block: Block) -> None:
-        """Steps 1 and 2, for every link."""
+        """MaintainMatrixSketches, steps 1 and 2, for every link. `block` holds the rows numbered `row`."""
         n = self.dictionary.columns
         fixed = np.rint(self.scaled(block) * UNIT).astype(np.int64) * times[:, None]
         for part in np.array_split(np.arange(len(row)), 1 + fixed.size // _STEP_ENTRIES):
@@ -45,7 +45,7 @@ class MatrixAlgorithm:
             np.add.at(sketches.reshape(-1), (flat[..., None] * n + np.arange(n)).ravel(), terms.ravel())
 
     def with_identity(self, sketches: Ints, link: int, gamma: float) -> Floats:
-        """Step 3, with rows of sqrt(gamma) I numbered from m. It waits until recovery, or a merge would double it."""
+        """Its step 3: rows of sqrt(gamma) I, numbered from m. They wait for recovery, or a merge would double them."""
         m, n = self.dictionary.rows, self.dictionary.columns
         total: Floats = sketches[link] / UNIT
         s, t, j = np.nonzero(sampled(m + np.arange(n), self.f[link, ..., None], np.arange(self.levels)[:, None, None]))
@@ -54,6 +54,7 @@ class MatrixAlgorithm:
         return total
 
     def row_sample_matrix(self, sketches: Ints, link: int, coarse: Floats, gamma: float) -> tuple[Refined, Floats]:
+        """RowSampleMatrix, and with the finer K~ that it returns, RefineMatrixSparsifier (Theorem 5)."""
         inverse = np.linalg.inv(coarse)
         solved = self.with_identity(sketches, link, gamma) @ inverse  # step 1
         squares = solved.swapaxes(-1, -2) @ solved / REPEATS  # a^T squares[s, t] a estimates |x|^2

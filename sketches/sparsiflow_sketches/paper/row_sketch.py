@@ -24,6 +24,10 @@ from .matrices import MatrixAlgorithm
 from .storage import compressed, expand, require_room
 
 FORMAT, VERSION = "sparsiflow paper row sketch", 1
+_MISSED = (
+    "the error is above epsilon: the paper engine misses rows that are ill-conditioned, tiny beside the dictionary's "
+    "largest, or much repeated; use the default engine, or try another seed"
+)
 
 
 class PaperRowSketch(RowVerbs):
@@ -59,8 +63,10 @@ class PaperRowSketch(RowVerbs):
             kept, chance = priority_sample(mass.clip(1e-300), max_edges, request.rng)
             row, weight = row[kept], weight[kept] / chance
         block = self.dictionary.take(row)
-        doubts = [NEGATIVE] * basis.indefinite + [DWARFED] * (not basis.spans(block))
-        outcome = Outcome(Sample(row, weight, basis.error(block, weight)), len(unmatched.row), doubts)
+        error = basis.error(block, weight)
+        missed = error > self._epsilon and len(row) != max_edges
+        doubts = [NEGATIVE] * basis.indefinite + [DWARFED] * (not basis.spans(block)) + [_MISSED] * missed
+        outcome = Outcome(Sample(row, weight, error), len(unmatched.row), doubts)
         return result_of(outcome, request, state_bytes=self.nbytes, engine="paper", false_hits=int((~true).sum()))
 
     def to_bytes(self) -> bytes:

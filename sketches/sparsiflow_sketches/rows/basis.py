@@ -1,6 +1,7 @@
 """Coordinates in which the Gram matrix of the live rows is the identity. There, errors are plain eigenvalues."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ class Basis:
         """For K = root^T diag(signs) root. Where K is negative, its absolute value stands in."""
         norms = np.linalg.norm(root, axis=0)
         self._scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
-        _, sizes, turn = la.svd(root * self._scale, full_matrices=False, lapack_driver="gesvd")
+        _, sizes, turn = la.svd(root * self._scale, full_matrices=False)
         floor = RANK_TOLERANCE * sizes.max(initial=0)
         self.rank = int((sizes > floor).sum())
         self._span = turn[: self.rank].T
@@ -76,11 +77,16 @@ class Basis:
         """Whether each row lies in the span to six digits. One that is dwarfed by others may not."""
         if self.rank == np.count_nonzero(self._scale):
             return True
-        outside = self._scale[:, None] * (np.eye(len(self._scale)) - self._span @ self._span.T)
         return all(
-            (np.square(part @ outside).sum(axis=1) <= 1e-12 * ((part * self._scale) ** 2).sum(axis=1)).all()
+            (np.square(part @ self._outside).sum(axis=1) <= 1e-12 * ((part * self._scale) ** 2).sum(axis=1)).all()
             for _, part in _parts(block)
         )
+
+    @cached_property
+    def _outside(self) -> Floats:
+        """`a @ _outside` gives the coordinates of what the span leaves of a scaled row."""
+        outside: Floats = self._scale[:, None] * la.qr(self._span)[0][:, self.rank :]
+        return outside
 
 
 def _parts(block: Block) -> Iterator[tuple[slice, Block]]:

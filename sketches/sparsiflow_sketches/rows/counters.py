@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..array_hashing import GOLDEN
 from ..arrays import Bools, Floats, Ints, Words
 from ..hashing import mix
 from ..jit import inline, kernel
 from .basis import Basis
 from .dictionary import Block, entries
-from .plan import COUNTER_BITS, GOLDEN, REPEATS, Plan
+from .plan import COUNTER_BITS, REPEATS, Plan
 from .table import NOTHING, Counts, net
 
 FALSE_POSITIVE_CHANCE = 1e-7  # that a whole recovery invents any row

@@ -30,8 +30,12 @@ class Dictionary:
         self.rows, self.columns = map(int, self._matrix.shape)
         self.block_rows = max(1, _BLOCK_ENTRIES // self.columns)
         low, high, total = np.full(self.columns, 2048), np.full(self.columns, -2048), np.zeros(1, np.uint64)
+        stored = 0
         for rows, block in self.blocks():
             _survey(rows[0], *entries(block), low, high, total)
+            stored += block.size
+        self.row_bytes = 12 * stored / self.rows
+        """On average, as `entries` gives a row."""
         self.low, self.high = np.where(low < high, low, 0), np.where(low < high, high, 1)
         self.fingerprint = f"{self.rows}x{self.columns}-{int(total[0]):016x}"
         self.sparse = bool(sp.issparse(block))
@@ -144,10 +148,10 @@ def _indexable(matrix: Any) -> Any:
 
 
 def _first_bad_entry(rows: Ints, block: Block) -> str:
-    array = dense(block)
-    row, column = np.argwhere(~(np.abs(array) <= ENTRY_RANGE[1]))[0]
+    listed = sp.coo_array(block)
+    at = np.argmin(np.abs(listed.data) <= ENTRY_RANGE[1])
     return (
-        f"the dictionary has {array[row, column]} in row {rows[row]}, column {column} (counted from 0); "
+        f"the dictionary has {listed.data[at]} in row {rows[listed.row[at]]}, column {listed.col[at]} (both from 0); "
         f"entries must be finite and at most {ENTRY_RANGE[1]} in size"
     )
 

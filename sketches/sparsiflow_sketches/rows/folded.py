@@ -29,14 +29,18 @@ class Folded:
         return type(self)(self.plan, self.arrays)
 
     def add(self, counts: Counts) -> None:
-        """All or nothing, even if the dictionary fails to give some of the rows."""
-        if len(counts.row) > self.plan.dictionary.block_rows:
-            target = Folded(self.plan)
-            for part, block in counts.blocks(self.plan.dictionary):
-                target._add_block(part, block)
-            self.merge(target)
+        """All or nothing, even if the dictionary fails to give some of the rows.
+
+        So either the rows are fetched at once, or their blocks are summed aside: whichever takes less memory.
+        """
+        dictionary = self.plan.dictionary
+        if len(counts.row) * dictionary.row_bytes <= self.nbytes:
+            self._add_block(counts, dictionary.take(counts.row))
         else:
-            self._add_block(counts, self.plan.dictionary.take(counts.row))
+            aside = Folded(self.plan)
+            for part, block in counts.blocks(dictionary):
+                aside._add_block(part, block)
+            self.merge(aside)
 
     def merge(self, other: "Folded") -> None:
         for name, array in self.arrays.items():

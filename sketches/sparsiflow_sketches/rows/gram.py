@@ -5,6 +5,7 @@ limb[i] x 2^(27 i), in units of 2^(low[j] + low[k] - 104). No carry passes betwe
 they are right while fewer than 2^35 rows are live.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ MAX_LIVE = 2**35
 _LIMB_BITS = 27
 _MASK = (1 << _LIMB_BITS) - 1
 _FRACTION_BITS = 120
+_DIGIT_BITS = 21  # a sum of MAX_COLUMNS products of two digits fits in 53 bits
 _FLOAT_FLOOR = 1e-10  # float64 gives eigenvalues above this share of the largest to about six digits
 
 
@@ -45,7 +47,7 @@ def root(gram: Ints, dictionary: Dictionary) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh(_floats(fixed, _FRACTION_BITS))
     clear = np.abs(values) > _FLOAT_FLOOR * np.abs(values).max(initial=0)
     strong, weak, signs, sizes = vectors[:, clear], vectors[:, ~clear], np.sign(values[clear]), np.abs(values[clear])
-    product = _floats(fixed @ np.ldexp(weak, 60).astype(np.int64).astype(object), _FRACTION_BITS + 60)
+    product = _floats(_exact_product(fixed, np.ldexp(weak, 60).astype(np.int64)), _FRACTION_BITS + 60)
     cross = (strong * signs / np.sqrt(sizes)).T @ product
     rest, turn = np.linalg.eigh(weak.T @ product - (cross.T * signs) @ cross)
     factor = np.zeros((len(used), dictionary.columns))
@@ -68,6 +70,25 @@ def _equilibrated(gram: Ints, columns: int) -> tuple[Ints, Ints, Array]:
     fixed = (whole[np.ix_(used, used)] << _FRACTION_BITS) >> np.add.outer(exponent, exponent).astype(object)
     limit = 1 << (_FRACTION_BITS + 40)  # only deletes that never matched can bring an entry near it
     return used, exponent, fixed.clip(-limit, limit)
+
+
+def _exact_product(a: Array, b: Array) -> Array:
+    """Of integer matrices of any size of entry. On short digits float64 is exact, and far quicker than Python."""
+    total = np.zeros((len(a), b.shape[1]), object)
+    if total.size:
+        right = list(_digits(b))
+        for place, left in enumerate(_digits(a)):
+            for other_place, other in enumerate(right):
+                total += (left @ other).astype(np.int64).astype(object) << _DIGIT_BITS * (place + other_place)
+    return total
+
+
+def _digits(whole: Array) -> Iterator[Floats]:
+    """Lowest first. Only the last has a sign."""
+    for _ in range(int(np.abs(whole).max()).bit_length() // _DIGIT_BITS):
+        yield (whole & (1 << _DIGIT_BITS) - 1).astype(np.float64)
+        whole = whole >> _DIGIT_BITS
+    yield whole.astype(np.float64)
 
 
 def _floats(fixed: Any, fraction_bits: int) -> Floats:

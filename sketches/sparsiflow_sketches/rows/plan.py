@@ -1,31 +1,18 @@
 """The sizes and hashes of a folded row sketch. They are part of the stored format."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from ..array_hashing import scramble, trailing_zeros
 from ..arrays import Floats, Ints, Words
-from ..hashing import mix, subkey
+from ..hashing import subkey
 from . import gram
 from .dictionary import Dictionary
 
 GROUPS = 3  # cells that a row is added to
 REPEATS = 12  # rows of a level's CountSketch
 COUNTER_BITS = 40  # of an entry, in one 64-bit counter; the rest is room for sums
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-def scramble(words: Any, key: Any) -> Words:
-    """A keyed hash of an array of integers."""
-    plain: Any = mix
-    hashed: Words = plain.py_func(plain.py_func(words.astype(np.uint64) ^ key) + key)
-    return hashed
-
-
-def trailing_zeros(hashed: Words) -> Ints:
-    """s with chance 2^-(s+1)."""
-    return np.bitwise_count(~hashed & (hashed - np.uint64(1))).astype(np.int64)
 
 
 class Plan:
