@@ -1,0 +1,114 @@
+"""Cells: the sums from which folded items are recovered exactly.
+
+A vertex's block on a table has three groups of cells and then its degree there, each a wrapping 128-bit integer
+stored as two words. An item adds its count times this number to one cell of each group at the end with the lower
+key, and subtracts it from the same cells at the other end:
+
+    checksum (32) | lower key's top (24) | higher key's top (24) | depth (6) | fraction (10) | 1 (32 bits)
+
+So a sum of blocks holds just the cut of those vertices, and a cell with one item in it shows its count (in the low
+32 bits) and, divided by that, the item. `depth` is the table minus the weight's exponent.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Words
+from ..hashing import mix
+from ..jit import inline, kernel
+from ..machine import high_product
+from .items import FRACTION_BITS
+
+GROUPS = 3
+KEY_BITS = 24
+TAG_BITS = 16
+
+_DEGREE_BITS = 32  # how far below a table's own scale its degree still counts a weight exactly
+_SPREAD = np.uint64(0x2545F4914F6CDD1D)
+
+
+def words_per_block(epsilon: float) -> int:
+    """A block gives up about 0.8 items a cell, and a sample of d edges a vertex has error 2 / sqrt(d)."""
+    return 2 * (GROUPS * max(10, math.ceil(1.7 / epsilon**2)) + 1)
+
+
+def degrees(data: Words, rows: Ints, table: int) -> Floats:
+    """The weighted degree that each of these blocks holds."""
+    low, high = data[rows, -2].view(np.int64), data[rows, -1].view(np.int64)
+    total: Floats = (high + (low < 0)) * 2.0**64 + low
+    return total * 2.0 ** (table - FRACTION_BITS - _DEGREE_BITS)
+
+
+@inline
+def make_tag(depth: int, fraction: int) -> int:
+    return depth << FRACTION_BITS | fraction
+
+
+@inline
+def split_tag(tag: int) -> tuple[int, int]:
+    """The depth, and the weight's leading one with its fraction bits."""
+    return tag >> FRACTION_BITS, tag & ((1 << FRACTION_BITS) - 1) | 1 << FRACTION_BITS
+
+
+@inline
+def item_hash(pair: Any, tag: int) -> Any:
+    return mix(pair + np.uint64(tag + 1) * _SPREAD)
+
+
+@inline
+def multiple(times: int, low: Any, high: Any) -> tuple[Any, Any]:
+    """A signed count times a 128-bit number."""
+    factor = np.uint64(times)
+    return factor * low, high_product(factor, low) + factor * high - (low if times < 0 else np.uint64(0))
+
+
+@inline
+def encode(key: Any, other_key: Any, tag: int, item: Any, times: int) -> tuple[Any, Any]:
+    """What an item adds to its cells at the end that has `key`."""
+    drop, half = np.uint64(64 - KEY_BITS), np.uint64(32)
+    ends = min(key, other_key) >> drop << np.uint64(KEY_BITS) | max(key, other_key) >> drop
+    body = ends << np.uint64(TAG_BITS) | np.uint64(tag)
+    return multiple(times if key < other_key else -times, body << half | np.uint64(1), item << half | body >> half)
+
+
+@inline
+def cell_of(data: Words, item: Any, group: int) -> Any:
+    """The first word of the item's cell in a group."""
+    width = np.uint64(data.shape[1] // (2 * GROUPS))
+    for _ in range(group):
+        item *= _SPREAD
+    return np.uint64(2) * (np.uint64(group) * width + high_product(item, width))
+
+
+@inline
+def add_to_cell(data: Words, row: Any, word: Any, low: Any, high: Any) -> None:
+    total = data[row, word] + low
+    data[row, word] = total
+    data[row, np.uint64(word) + np.uint64(1)] += high + np.uint64(total < low)
+
+
+@inline
+def add_to_cells(data: Words, row: Any, item: Any, low: Any, high: Any) -> None:
+    for group in range(GROUPS):
+        add_to_cell(data, row, cell_of(data, item, group), low, high)
+
+
+@inline
+def add_to_degree(data: Words, row: Any, tag: int, times: int) -> None:
+    depth, digits = split_tag(tag)
+    low, high = multiple(times, np.uint64(digits << _DEGREE_BITS >> depth), np.uint64(0))
+    add_to_cell(data, row, np.uint64(data.shape[1] - 2), low, high)
+
+
+@inline
+def add_block(data: Words, row: Any, other: Words, other_row: Any) -> None:
+    for word in range(0, data.shape[1], 2):
+        add_to_cell(data, row, word, other[other_row, word], other[other_row, word + 1])
+
+
+@kernel
+def add_blocks(data: Words, rows: Ints, other: Words) -> None:
+    for i in range(len(rows)):
+        add_block(data, rows[i], other, i)

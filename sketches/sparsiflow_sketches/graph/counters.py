@@ -1,0 +1,62 @@
+"""Counters: the paper's CountSketch of the incidence matrix, over all folded items.
+
+A vertex's block has 8 rows of wrapping int16. An item adds its weight, with a sign from its pair's hash, to one
+bucket of each row at the end with the lower key, and subtracts it at the other end. Weights are sketched in bands
+that each span a factor of 4, so that heavy edges do not drown light ones; a band counts in quarters of its
+lightest weight.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Floats, Ints
+from ..jit import inline
+from .items import FRACTION_BITS
+
+ROWS = 8
+
+
+def counters_per_block(epsilon: float) -> int:
+    """An edge stands out of a row's noise once its leverage is about 20 / buckets. A hash byte names up to 128."""
+    return ROWS * (64 if epsilon >= 0.3 else 128)
+
+
+def bands_of(weight: Floats) -> Ints:
+    bands: Ints = (np.frexp(weight)[1] - 1) >> 1
+    return bands
+
+
+def unit_of(band: int) -> float:
+    """The weight that one step of a counter stands for."""
+    return 4.0 ** (band - 1)
+
+
+def steps_of(weight: Floats) -> Floats:
+    """As `steps`, for rounded weights."""
+    return np.floor(weight / 4.0 ** (bands_of(weight) - 1) + 0.5)
+
+
+@inline
+def band_of(exponent: int) -> int:
+    return exponent >> 1
+
+
+@inline
+def steps(exponent: int, digits: int) -> int:
+    """A weight in its band's units, 4 to 16. `digits` is its leading one with its fraction bits."""
+    return ((digits << (exponent & 1)) + (1 << FRACTION_BITS - 3)) >> (FRACTION_BITS - 2)
+
+
+@inline
+def bucket_of(pair: Any, row: int, buckets: int) -> tuple[Any, int]:
+    """The pair's counter in a row, and its sign there at the end with the lower key."""
+    byte = np.int64(pair >> np.uint64(8 * row))
+    return np.uint64(row * buckets + (byte & (buckets - 1))), 1 - int(byte >> 6 & 2)
+
+
+@inline
+def add_to_counters(data: Array, block: Any, pair: Any, amount: int) -> None:
+    for row in range(ROWS):
+        counter, sign = bucket_of(pair, row, data.shape[1] // ROWS)
+        data[block, counter] += sign * amount

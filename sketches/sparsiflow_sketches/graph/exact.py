@@ -1,0 +1,143 @@
+"""The exact tail: a hash table of the items that are not folded."""
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Ints, Words
+from ..hashing import mix
+from ..jit import inline, kernel
+from ..machine import high_product, prefetch
+from .items import Items
+
+_FULL, _FRESH = 0.8, 0.6  # the load at which the table is rebuilt, and the load after
+_ONE = np.float64(1).view(np.uint64)
+_SALT = np.uint64(0xFFFF)
+_TIMES_SHIFT = np.uint64(16)
+
+
+class ExactTable:
+    """Open addressing over rows of words: the two vertex numbers, the count above the salt, and the weight.
+
+    The third word exists only once a weight other than 1 has come. A row whose first word is 0 is free. A row
+    whose count has fallen to 0 stays until the next rebuild.
+    """
+
+    def __init__(self) -> None:
+        self.size = 0
+        """Items whose count is not 0."""
+        self._used = 0
+        self._rows: Words = np.zeros((8, 2), np.uint64)
+        # Not from the seed: one table's rows, added in order to another with the same hash, would pile up.
+        self._secret = np.uint64(secrets.randbits(64))
+
+    @property
+    def nbytes(self) -> int:
+        return self._rows.nbytes
+
+    def growth_bytes(self, items: int) -> int:
+        """The size of the new table if this many more items force a rebuild, with the third word."""
+        needed = self._used + items > _FULL * len(self._rows) or self._rows.shape[1] == 2
+        return int(24 * (self.size + items) / _FRESH) if needed else 0
+
+    def add(self, items: Items) -> None:
+        bits = items.weight.view(np.uint64)
+        if self._rows.shape[1] == 2 and (bits != _ONE).any():
+            self._rows = np.column_stack([self._rows, np.full(len(self._rows), _ONE)])
+        done = 0
+        while True:
+            room = int(_FULL * len(self._rows)) - self._used
+            columns = (items.u, items.v, bits, items.salt, items.times)
+            done, taken, gained = _add(self._rows, self._secret, room, *columns, done)
+            self._used += taken
+            self.size += gained
+            if done == items.size:
+                break
+            self._rebuild(self.size + min(items.size - done, 2 * self.size + 1024))
+        if 2 * self.size + 8 < _FRESH * len(self._rows) and (done >= 1024 or 2 * self.size < self._used):
+            self._rebuild(self.size)
+
+    def items(self) -> Items:
+        """In no particular order."""
+        items = Items.empty(self.size)
+        _read(self._rows, items.u, items.v, items.weight.view(np.uint64), items.salt, items.times)
+        return items
+
+    def replace(self, items: Items) -> None:
+        """Hold just these, which are distinct."""
+        self._rows = np.zeros((int(items.size / _FRESH) + 8, 2), np.uint64)
+        self.size = self._used = 0
+        self.add(items)
+
+    def _rebuild(self, size: int) -> None:
+        rows = np.zeros((int(size / _FRESH) + 8, self._rows.shape[1]), np.uint64)
+        _move(self._rows, rows, self._secret)
+        self._rows, self._used = rows, self.size
+
+
+@inline
+def _pair(u: Any, v: Any) -> Any:
+    return np.uint64(min(u, v)) << np.uint64(32) | np.uint64(max(u, v))
+
+
+@inline
+def _home(rows: Words, secret: Any, pair: Any, bits: Any, salt: Any) -> Any:
+    return high_product(mix(mix(pair ^ secret) + (bits ^ np.uint64(salt))), np.uint64(len(rows)))
+
+
+@inline
+def _next(rows: Words, row: Any) -> Any:
+    return row + np.uint64(1) if row + np.uint64(1) < np.uint64(len(rows)) else np.uint64(0)
+
+
+@inline
+def _bits(rows: Words, row: Any) -> Any:
+    return rows[row, 2] if rows.shape[1] == 3 else _ONE
+
+
+@kernel
+def _add(
+    rows: Words, secret: np.uint64, room: int, u: Ints, v: Ints, bits: Words, salt: Array, times: Ints, first: int
+) -> tuple[int, int, int]:
+    """Adds items from `first` on until `room` is used up. Returns where it stopped, rows taken and items gained."""
+    taken = gained = 0
+    for i in range(first, len(u)):
+        ahead = min(i + 12, len(u) - 1)
+        prefetch(rows, _home(rows, secret, _pair(u[ahead], v[ahead]), bits[ahead], salt[ahead]))
+        pair = _pair(u[i], v[i])
+        row = _home(rows, secret, pair, bits[i], salt[i])
+        while rows[row, 0] and (rows[row, 0] != pair or rows[row, 1] & _SALT != salt[i] or _bits(rows, row) != bits[i]):
+            row = _next(rows, row)
+        if not rows[row, 0]:
+            if taken == room:
+                return i, taken, gained
+            taken += 1
+            rows[row, 0], rows[row, 1] = pair, salt[i]
+            if rows.shape[1] == 3:
+                rows[row, 2] = bits[i]
+        gained -= rows[row, 1] > _SALT
+        rows[row, 1] += np.uint64(times[i]) << _TIMES_SHIFT
+        gained += rows[row, 1] > _SALT
+    return len(u), taken, gained
+
+
+@kernel
+def _move(old: Words, rows: Words, secret: np.uint64) -> None:
+    for i in range(len(old)):
+        if old[i, 1] > _SALT:
+            row = _home(rows, secret, old[i, 0], _bits(old, i), old[i, 1] & _SALT)
+            while rows[row, 0]:
+                row = _next(rows, row)
+            for word in range(old.shape[1]):
+                rows[row, word] = old[i, word]
+
+
+@kernel
+def _read(rows: Words, u: Ints, v: Ints, bits: Words, salt: Array, times: Ints) -> None:
+    i = 0
+    for row in range(len(rows)):
+        if rows[row, 1] > _SALT:
+            u[i], v[i] = rows[row, 0] >> np.uint64(32), rows[row, 0] & np.uint64(0xFFFFFFFF)
+            bits[i], salt[i], times[i] = _bits(rows, row), rows[row, 1] & _SALT, np.int64(rows[row, 1]) >> 16
+            i += 1

@@ -1,0 +1,100 @@
+"""Corrects the sample by what the counters measure under the probes, and says how far it can still be off.
+
+The sample gives each probe's hidden energy with a variance that it also gives. The counters give a second,
+independent reading, good to about 6%. The two are combined by least squares, as in a Kalman filter.
+"""
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from ...arrays import Floats
+from ...laplacian import Edges
+from ..counters import ROWS
+from ..thinning.calibrate import variance_of
+from .energy import Prediction
+from .probes import Probes
+from .residual import Band, noise_and_peaks
+from .seen import Seen
+
+_OUTLIER = 4.5  # standard deviations, past which a reading shows something that the sample knows nothing of
+
+
+class Audit:
+    def __init__(
+        self, probes: Probes, graph: Edges, seen: Seen, bands: list[Band], prediction: Prediction, sharing: float
+    ) -> None:
+        """`sharing` is by how much, relatively, items that share pairs raise the counters' energy over all."""
+        self._probes, self._graph, self._seen = probes, graph, seen
+        own, extra = seen.own[probes.chosen], seen.extra[probes.chosen]
+        self._variance = variance_of(own, extra)
+        per_extra = np.divide(prediction.weight[probes.chosen], extra, out=np.zeros_like(extra), where=extra > 0)
+        self._effect = sp.csr_array(probes.drops.power(2).T @ sp.diags_array(per_extra))  # of an extra on a reading
+        prior = (self._effect @ sp.diags_array(self._variance) @ self._effect.T).toarray()
+
+        predicted = np.diag(probes.gram(graph.reweighted(prediction.weight)))
+        readings, self._noise = _read(probes, bands, prediction.typical)
+        # Two items of a pair are seldom both sampled, so the sample tells how often they share only so well.
+        twice_seen = predicted * (self._effect @ (own * extra / (own + extra))) / (np.diag(prior) + 1e-300)
+        self._noise += np.diag((predicted * np.minimum(sharing, 2 / (twice_seen + 1e-300))) ** 2)
+
+        surprise = readings - predicted
+        deviation = np.sqrt(np.diag(prior) + np.diag(self._noise))
+        usable = (np.abs(surprise) <= _OUTLIER * deviation) & (deviation > 0)
+        scale = np.divide(1, deviation, out=np.zeros_like(deviation), where=usable)
+        both = scale[:, None] * scale
+        self._inverse = both * la.inv(both * (prior + self._noise) + 1e-4 * np.eye(len(probes)))
+        self.extra = seen.extra.copy()
+        """Corrected."""
+        self.extra[probes.chosen] = np.maximum(0, extra + self._explain(surprise))
+        self._gram = probes.gram(graph.reweighted(graph.weight + self.extra - seen.extra))
+        unexplained = np.abs(surprise) * ~usable
+        self.contradiction = float((unexplained / (np.diag(self._gram) + unexplained + 1e-300)).max())
+        """The largest share of a probe's energy that the counters show and the sample cannot account for."""
+
+    def corrected(self, noise: Floats) -> Floats:
+        """What would be left of this simulated sampling noise, by seen edge, after the same correction."""
+        noise = noise.copy()
+        noise[self._probes.chosen] -= self._explain(self._effect @ noise[self._probes.chosen])
+        return noise
+
+    def spike(self, rng: np.random.Generator) -> float:
+        """The error in the span of the probes that is exceeded about once in a hundred, by simulation."""
+        whiten = _inverse_root(self._gram)
+        values, vectors = np.linalg.eigh(self._noise)
+        misreading = vectors * np.sqrt(np.maximum(values, 0))
+        errors = []
+        for _ in range(int(np.clip(4000 // len(self._probes), 10, 100))):
+            noise = np.sqrt(self._variance) * rng.standard_normal(len(self._variance))
+            noise -= self._explain(self._effect @ noise + misreading @ rng.standard_normal(len(values)))
+            difference = whiten.T @ self._probes.gram_of_chosen(noise) @ whiten
+            errors.append(np.abs(np.linalg.eigvalsh(difference)).max(initial=0))
+        spike = float(np.mean(errors) + 3 * np.std(errors))
+        return spike * (1 + spike / 2)  # errors count relative to the true graph, which may be the lighter one
+
+    def _explain(self, surprise: Floats) -> Floats:
+        """The likeliest change in the chosen edges' extras."""
+        change: Floats = self._variance * (self._effect.T @ (self._inverse @ surprise))
+        return change
+
+
+def _read(probes: Probes, bands: list[Band], typical: list[float]) -> tuple[Floats, Floats]:
+    """Each probe's hidden energy by the counters, and the covariance of those readings."""
+    readings, covariance = np.zeros(len(probes)), np.zeros((len(probes), len(probes)))
+    for band, divisor in zip(bands, typical, strict=True):
+        sketches = probes.sketched(band) / np.sqrt(divisor)
+        flat = sketches.reshape(len(probes), -1)
+        gram = flat @ flat.T / ROWS
+        noise, peaks = noise_and_peaks(sketches)
+        of_one_pair = np.maximum(0, peaks**2 - 2 * np.log(band.buckets) * noise**2)  # its square overstates it
+        readings += np.diag(gram)
+        covariance += 2 * gram**2 / flat.shape[1] + np.diag((2 * of_one_pair) ** 2)
+    return readings, covariance
+
+
+def _inverse_root(gram: Floats) -> Floats:
+    """Columns that combine the probes into an orthonormal basis of their span."""
+    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), np.inf))
+    values, vectors = np.linalg.eigh(scale[:, None] * gram * scale)
+    basis: Floats = scale[:, None] * vectors[:, values > 1e-6] / np.sqrt(values[values > 1e-6])
+    return basis

@@ -1,0 +1,106 @@
+"""The steps of recovery, in order."""
+
+import numpy as np
+
+from ...hashing import subkey
+from ...laplacian import Edges
+from ...report import make_report
+from ...sampling import check_budget
+from ...solver import SolverError
+from ...sparsifier import Sparsifier
+from ..contents import Contents
+from ..items import ROUNDING
+from ..keys import name_secret
+from ..thinning.thin import Thinned, Uncertainty, thin
+from ..vertices import names_of
+from .estimate import UNSEEN, Estimate
+from .residual import residual_bands
+from .sample import Hidden, read_sample
+from .scan import FALSE_ALARM
+from .seen import Seen, by_pair, without_deletes
+
+_TOO_DENSE = "the folded edges leave too small a sample; use storage=auto or a smaller epsilon"
+
+
+def recover(contents: Contents, epsilon: float, seed: int, state_bytes: int, max_edges: int | None) -> Sparsifier:
+    """The same contents and seed give the same result."""
+    check_budget(max_edges)
+    n, rng = len(contents.keys), np.random.default_rng(subkey(seed, "recovery"))
+    sample = read_sample(contents, rng)
+    seen, unmatched = without_deletes(Seen.of(sample.items, sample.chance))
+
+    estimate = None
+    if sample.hidden and len(seen.u):
+        estimate = Estimate(seen, sample.hidden, residual_bands(contents, sample.unfolded), epsilon, rng)
+        seen, unmatched = estimate.seen, unmatched + estimate.unmatched
+    graph, uncertainty = _by_pair(seen, n, estimate)
+    rounding = ROUNDING if contents.cells else 0.0
+    factors, error = _thin(graph, epsilon - 2 * rounding, rng, max_edges, uncertainty)
+    error += rounding * (1 + error)
+
+    doubts = []
+    if sample.hidden and _loses_a_link(graph, sample.hidden):
+        error = max(error, 1.0)
+        doubts.append(f"hidden edges join parts that the result leaves apart: {UNSEEN}")
+    elif error > epsilon:
+        doubts.append(f"the error may be {error:.3g}: {_cause(error, estimate, max_edges, len(graph))}")
+    if unmatched:
+        doubts.append(
+            f"at least {unmatched} of the deletes matched no insert; a delete must name the ends, weight and id that "
+            "were inserted, and the stream must be read from its start"
+        )
+
+    result = graph.reweighted(graph.weight * factors)[factors > 0]
+    report = make_report(
+        epsilon,
+        error,
+        "estimated" if sample.hidden else "measured",
+        doubts,
+        vertices=n if sample.hidden else int(np.count_nonzero(graph.degrees)),
+        edges=len(result),
+        state_bytes=state_bytes,
+        recovered_edges=len(graph),
+        **contents.tallies,
+        unmatched_deletes=unmatched,
+        false_edge_chance=FALSE_ALARM * estimate.pursuit.scans if estimate else 0.0,
+    )
+    used = np.flatnonzero(result.degrees)
+    names, place = names_of(contents.keys[used], contents.spellings[used], name_secret(seed)), np.zeros(n, np.int32)
+    place[used] = np.arange(len(used))
+    return Sparsifier(names[place[result.u]], names[place[result.v]], result.weight, report)
+
+
+def _by_pair(seen: Seen, n: int, estimate: Estimate | None) -> tuple[Edges, Uncertainty | None]:
+    starts = seen.starts()
+    u, v = (seen.u, seen.v) if starts.all() else (seen.u[starts], seen.v[starts])
+    graph = Edges(n, u, v, by_pair(starts, seen.own + seen.extra))
+    if not estimate:
+        return graph, None
+    return graph, Uncertainty(by_pair(starts, estimate.noise()) / graph.weight, max(estimate.spikes.values()))
+
+
+def _thin(
+    graph: Edges, epsilon: float, rng: np.random.Generator, max_edges: int | None, uncertainty: Uncertainty | None
+) -> Thinned:
+    try:
+        return thin(graph, epsilon, rng, max_edges, uncertainty)
+    except SolverError:
+        if max_edges or uncertainty:
+            raise
+        return Thinned(np.ones(len(graph)), 0.0)  # large, but right
+
+
+def _loses_a_link(graph: Edges, hidden: Hidden) -> bool:
+    labels = graph.components()
+    of_zone = np.zeros(graph.n, labels.dtype)
+    of_zone[hidden.zone] = labels
+    return bool((of_zone[hidden.zone] != labels).any())
+
+
+def _cause(error: float, estimate: Estimate | None, max_edges: int | None, edges: int) -> str:
+    spikes = estimate.spikes if estimate else {}
+    if max(spikes.values(), default=0) > error / 2:
+        return max(spikes, key=lambda cause: spikes[cause])
+    if max_edges and max_edges < edges:
+        return f"{max_edges} edges are too few for this epsilon; raise max_edges"
+    return _TOO_DENSE

@@ -1,0 +1,95 @@
+"""The counters once the items that are known have been taken out: a CountSketch of just the hidden ones."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Floats, Ints, Words
+from ...jit import kernel
+from ..contents import Contents
+from ..counters import ROWS, add_to_counters, bands_of, steps_of, unit_of
+from ..items import Items, pair_hash
+
+_AT_ONCE = 4096  # vertices whose counters are held as floats
+
+
+class Band:
+    """The residual counters of one band of weights."""
+
+    def __init__(self, band: int, keys: Words, owners: Ints, counters: Array) -> None:
+        self.band, self.keys, self.owners, self._counters = band, keys, owners, counters
+        self.lightest, self.heaviest = 4.0**band, 4.0 ** (band + 1)
+        self.wraps_at = 2**16 * unit_of(band)
+        self._levels: Floats | None = None
+
+    def of_vertex(self, vertex: int) -> Floats:
+        """Its counters as weights, rows by buckets."""
+        counters: Floats = self._counters[np.searchsorted(self.owners, vertex)].reshape(ROWS, -1) * unit_of(self.band)
+        return counters
+
+    def times(self, potentials: Any) -> Floats:
+        """The sketch of weight times potential drop over the hidden edges, for each column of `potentials`."""
+        total = np.zeros((potentials.shape[1], self._counters.shape[1]))
+        for first in range(0, len(self.owners), _AT_ONCE):
+            chunk = slice(first, first + _AT_ONCE)
+            total += potentials[self.owners[chunk]].T @ self._counters[chunk].astype(np.float64)
+        return total.reshape(len(total), ROWS, -1) * unit_of(self.band)
+
+    def noise_and_peaks(self) -> tuple[Floats, Floats]:
+        """`noise_and_peaks` of each owner's counters."""
+        if self._levels is None:
+            chunks = np.array_split(self._counters, len(self.owners) // _AT_ONCE + 1)
+            both = [noise_and_peaks(chunk.reshape(len(chunk), ROWS, -1).astype(np.float32)) for chunk in chunks]
+            self._levels = np.concatenate(both, axis=1).astype(np.float64) * unit_of(self.band)
+        return self._levels[0], self._levels[1]
+
+    def squares(self) -> Floats:
+        """By owner, about the sum of its hidden pairs' squared weights."""
+        return self.noise_and_peaks()[0] ** 2 * self.buckets
+
+    @property
+    def buckets(self) -> int:
+        return int(self._counters.shape[1]) // ROWS
+
+    def subtract(self, u: Ints, v: Ints, weight: Floats) -> None:
+        """Take out edges with `u < v`, to the nearest step."""
+        amounts = np.rint(weight % self.wraps_at / unit_of(self.band)).astype(np.int64)
+        _subtract(self._counters, *np.searchsorted(self.owners, [u, v]), self.keys[self.owners], amounts)
+        self._levels = None
+
+
+def residual_bands(contents: Contents, unfolded: Items) -> list[Band]:
+    bands = []
+    band_of_item = bands_of(unfolded.weight)
+    for number, shelf in sorted(contents.counters.items()):
+        items = unfolded.take(band_of_item == number)
+        owners = np.unique(np.concatenate([shelf.vertices, items.u, items.v]))  # counters that cancel are not stored
+        counters = np.zeros((len(owners), shelf.pool.shape[1]), np.int16)
+        counters[np.searchsorted(owners, shelf.vertices)] = shelf.blocks()
+        bands.append(Band(number, contents.keys, owners, counters))
+        bands[-1].subtract(items.u, items.v, counted(items.weight) * items.times)
+    return bands
+
+
+def counted(weight: Floats) -> Floats:
+    """Rounded weights as the counters have them."""
+    return steps_of(weight) * 4.0 ** (bands_of(weight) - 1)
+
+
+def noise_and_peaks(sketches: Array) -> tuple[Floats, Floats]:
+    """For each sketch, the root mean square of its buckets, and that of the largest bucket of each row."""
+    squares = sketches * sketches
+    return np.sqrt(squares.mean(axis=(-2, -1))), np.sqrt(squares.max(axis=-1).mean(axis=-1))
+
+
+def stands_out(noise: Floats, peaks: Floats, buckets: int) -> Array:
+    """Whether the peaks are too high for noise alone, where their square is a little under 2 ln(buckets)."""
+    return peaks**2 > (2 * np.log(buckets) + 2.2) * noise**2
+
+
+@kernel
+def _subtract(counters: Array, u: Ints, v: Ints, keys: Words, amounts: Ints) -> None:
+    for i in range(len(u)):
+        pair = pair_hash(keys[u[i]], keys[v[i]])
+        add_to_counters(counters, u[i], pair, -amounts[i])
+        add_to_counters(counters, v[i], pair, amounts[i])

@@ -1,0 +1,115 @@
+"""Reads all tables, from the sparsest down, into one sample in which every item has a known chance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...laplacian import Edges
+from ..cells import degrees
+from ..contents import Contents, sorted_items
+from ..items import Items, rounded, share
+from ..thinning.embedding import Embedding
+from ..thinning.hierarchy import Hierarchy
+from .peel import Peeler
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """What is known of the items that stayed in the cells, by vertex."""
+
+    degree: Floats
+    zone: Ints
+    """No hidden item joins two zones."""
+    scale: Floats
+    """The weight with which a sampled edge stands for those hidden here, at most; 0 where none is."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    items: Items
+    """Sorted."""
+    chance: Floats
+    unfolded: Items
+    """Those of the items that came out of cells."""
+    hidden: Hidden | None
+
+
+def read_sample(contents: Contents, rng: np.random.Generator) -> Sample:
+    if not contents.cells:
+        return Sample(contents.items, np.ones(contents.items.size), Items.empty(), None)
+    n, guide = len(contents.keys), _Guide(contents, rng)
+    unfolded, parts = [], {}
+    degree, scale = np.zeros(n), np.zeros(n)
+    for table, shelf in sorted(contents.cells.items(), reverse=True):
+        items, labels = _read_table(Peeler(table, shelf, contents.keys), table, guide, n)
+        unfolded.append(items)
+        hiding = np.bincount(labels)[labels] > 1
+        if hiding.any():
+            parts[table] = labels
+            left = -Edges(n, items.u, items.v, items.weight * items.times).degrees
+            left[shelf.vertices] += degrees(shelf.pool, shelf.rows, table)
+            degree += left * hiding
+            scale = np.maximum(scale, hiding * 2.0 ** (table + 1))
+    found = Items.joined(unfolded)
+    items = sorted_items(Items.joined([contents.items, found])) if found.size else contents.items
+    hidden = Hidden(degree, _zones(list(parts.values())), scale) if parts else None
+    return Sample(items, _chances(items, parts), found, hidden)
+
+
+class _Guide:
+    """The coarse sparsifier: the items known on a table and above, as an unweighted graph on the folded vertices.
+
+    Together they are a sample at about the table's own rate, so a cut that is small on the table is small in it.
+    """
+
+    def __init__(self, contents: Contents, rng: np.random.Generator) -> None:
+        self.leaves = np.unique(np.concatenate([shelf.vertices for shelf in contents.cells.values()]))
+        self._place = np.full(len(contents.keys), -1, np.int32)
+        self._place[self.leaves] = np.arange(len(self.leaves))
+        exact = contents.items.renumbered(self._place)
+        among = (exact.u >= 0) & (exact.v >= 0)
+        self._u, self._v, self._tables = exact.u[among], exact.v[among], contents.items.tables(contents.keys)[among]
+        self._rng = rng
+        self._children, self._built_from = np.empty((0, 2), np.int32), 0
+
+    def learn(self, items: Items, table: int, across_clusters: bool) -> None:
+        self._u, self._v = np.append(self._u, self._place[items.u]), np.append(self._v, self._place[items.v])
+        self._tables = np.append(self._tables, np.full(items.size, table, np.int16))
+        if across_clusters and items.size:
+            self._built_from = 0
+
+    def merges(self, table: int) -> Ints:
+        """The hierarchy costs solves, so it is built anew only when the graph has changed enough to matter."""
+        known = self._tables >= table
+        if known.sum() > 1.1 * self._built_from:
+            self._built_from = int(known.sum())
+            edges = Edges(len(self.leaves), self._u[known], self._v[known], np.ones(self._built_from))
+            self._children = Hierarchy(Embedding(edges, self._rng)).children
+        return self._children
+
+
+def _read_table(peeler: Peeler, table: int, guide: _Guide, n: int) -> tuple[Items, Ints]:
+    """The items between parts, and the parts. What was found inside a part is dropped: its chance is unknown."""
+    alone = peeler.count
+    guide.learn(peeler.items(), table, across_clusters=False)
+    if peeler.open_rows().any():
+        peeler.contract(guide.merges(table), guide.leaves)
+    items, labels = peeler.items(), peeler.parts(n)
+    between = labels[items.u] != labels[items.v]
+    guide.learn(items.take(alone + np.flatnonzero(between[alone:])), table, across_clusters=True)
+    return items.take(between), labels
+
+
+def _chances(items: Items, parts: dict[int, Ints]) -> Floats:
+    """An item would have been seen on every table but those on which its ends share a part."""
+    chance, weight = np.ones(items.size), rounded(items.weight)
+    for table, labels in parts.items():
+        chance -= share(weight, table) * (labels[items.u] == labels[items.v])
+    return np.maximum(chance, 2.0**-53)
+
+
+def _zones(parts: list[Ints]) -> Ints:
+    n = len(parts[0])
+    everyone = np.repeat(np.arange(n, dtype=np.int32), len(parts))
+    return Edges(n, everyone, np.stack(parts, axis=1).ravel(), np.ones(len(everyone))).components()

@@ -1,0 +1,125 @@
+"""`GraphSketch`, the public face of the default engine."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any, Self
+
+from ..envelope import Buffer
+from ..errors import MismatchError
+from ..hashing import choose_seed
+from ..options import DEFAULT_MEMORY_BUDGET, Storage, check_options, require_same
+from ..sparsifier import Sparsifier
+from . import stored
+from .state import CHUNK, State
+from .updates import apply_updates
+
+
+class GraphSketch:
+    """A linear sketch of an undirected graph under inserts and deletes of edges.
+
+    >>> sketch = GraphSketch(epsilon=0.3)
+    >>> sketch.insert(["ann", "bo", "cy"], "di")
+    >>> sketch.delete("di", "bo")
+    >>> len(sketch.sparsify())
+    2
+
+    With `storage="auto"` it is an exact table of edges until it passes `memory_budget` bytes; with "sketch" it
+    folds dense parts as early as that saves memory. One thread at a time may use a sketch.
+    """
+
+    def __init__(
+        self,
+        epsilon: float = 0.3,
+        seed: int | None = None,
+        storage: Storage = "auto",
+        *,
+        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+    ) -> None:
+        check_options(epsilon, storage)
+        self._epsilon, self._seed, self._storage = float(epsilon), choose_seed(seed), storage
+        self._state = State(self._epsilon, memory_budget if storage == "auto" else 0)
+
+    @property
+    def identity(self) -> dict[str, str | int | float]:
+        """The settings that it was made with."""
+        return {"engine": "default", "epsilon": self._epsilon, "seed": self._seed, "storage": self._storage}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return self._state.nbytes
+
+    def insert(self, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
+        """Add edges. Each argument is a scalar or an array, and a scalar applies to all. All or nothing.
+
+        Repeats of an edge add up. An `id` tells parallel edges apart, so that each is sampled on its own.
+        """
+        self.apply(1, source, target, weight, id)
+
+    def delete(self, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
+        """Take edges out again, naming the weight and the id with which they were inserted."""
+        self.apply(-1, source, target, weight, id)
+
+    def apply(self, sign: Any, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
+        """Inserts (`sign` 1) and deletes (`sign` -1) in one batch."""
+        apply_updates(self._state, self._seed, sign, source, target, weight, id)
+
+    def insert_graph(self, graph: Any) -> None:
+        """Add every edge of a NetworkX graph or of a SciPy adjacency matrix."""
+        from ..convert import edge_columns
+
+        self.insert(*edge_columns(graph))
+
+    def merge(self, other: Self) -> None:
+        """Add the updates that `other` has seen. Both need the same epsilon and seed; `other` stays as it is."""
+        if not isinstance(other, GraphSketch):
+            raise MismatchError(f"a GraphSketch cannot be merged with a {type(other).__name__}")
+        require_same(self.identity, other.identity | {"storage": self._storage}, "the other sketch")
+        self._state.absorb((other.copy() if other is self else other)._state.contents())
+        self._state.tidy()
+
+    def sparsify(self, max_edges: int | None = None) -> Sparsifier:
+        """A sparsifier of the graph as it is now, or the best one that has at most `max_edges` edges."""
+        from .recovery.recover import recover
+
+        return recover(self._state.settled().contents(), self._epsilon, self._seed, self.nbytes, max_edges)
+
+    def exact(self) -> Sparsifier | None:
+        """The whole graph, or None once part of it is folded."""
+        from .recovery.recover import recover
+
+        if len(self._state.cells):
+            return None
+        everything = max(1, self._state.exact.size)
+        return recover(self._state.contents(), self._epsilon, self._seed, self.nbytes, everything)
+
+    def to_bytes(self) -> bytes:
+        """Versioned and checksummed msgpack. It holds the seed."""
+        return b"".join(stored.write(self._epsilon, self._seed, self._storage, self._state.settled().contents()))
+
+    def pieces(self) -> Iterator[Buffer]:
+        """Bytes for `from_bytes` in pieces, to write a large sketch without copying it. Do not update meanwhile."""
+        return stored.write(self._epsilon, self._seed, self._storage, self._state.contents())
+
+    @classmethod
+    def from_bytes(cls, data: Buffer, *, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> Self:
+        header, contents = stored.read(data)
+        sketch = cls(header.epsilon, header.seed, header.storage, memory_budget=memory_budget)
+        sketch._state.absorb(contents)
+        return sketch
+
+    def copy(self) -> Self:
+        return deepcopy(self)
+
+    def growth_bytes(self, updates: int) -> int:
+        """About the most memory that a batch of this many updates can take on top of `nbytes`, names' text aside."""
+        return self._state.exact.growth_bytes(updates) + 128 * min(updates, CHUNK) + 96 * updates
+
+    def __eq__(self, other: object) -> bool:
+        """Whether both stand for the same updates, whatever their order and however much is folded."""
+        if not isinstance(other, GraphSketch):
+            return NotImplemented
+        return (self._epsilon, self._seed) == (other._epsilon, other._seed) and self._state.same_as(other._state)
+
+    def __repr__(self) -> str:
+        return f"GraphSketch(epsilon={self._epsilon}, storage={self._storage!r}, nbytes={self.nbytes})"

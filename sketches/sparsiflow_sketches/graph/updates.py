@@ -1,0 +1,68 @@
+"""Turns a batch of updates, as users give it, into items of the state."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Ints
+from ..columns import as_signs, as_weights, common_length
+from ..errors import InvalidUpdateError
+from ..hashing import subkey
+from ..names import Names, Texts, as_names
+from .items import Items
+from .keys import keys_of, name_secret
+from .state import CHUNK, State
+
+
+def apply_updates(state: State, seed: int, sign: Any, source: Any, target: Any, weight: Any, id: Any) -> None:
+    """Everything that can be refused is looked at before the first item is added."""
+    signs, weights = as_signs(sign), as_weights(weight)
+    sources, targets = as_names(source, "source"), as_names(target, "target")
+    ids = None if id is None else as_names(id, "id", optional=True)
+    length = common_length(sign=signs, source=sources, target=targets, weight=weights, id=ids)
+    if not length:
+        return
+    u, v = (_numbers(state, names, name_secret(seed)) for names in (sources, targets))
+    salts = np.zeros(1, np.uint16) if ids is None else _salts(ids, subkey(seed, "ids"))
+    columns = (u, v, weights, salts, signs)
+    for first in range(0, length, CHUNK):
+        items = Items.empty(min(CHUNK, length - first))
+        for chunk, column in zip(items, columns, strict=True):
+            chunk[:] = column if len(column) == 1 else column[first : first + CHUNK]
+        state.add(_tallied(items, state.tallies))
+    state.tidy()
+
+
+def _numbers(state: State, names: Names, secret: np.uint64) -> Ints:
+    numbers = np.empty(len(names), np.int32)
+    for first in range(0, len(names), CHUNK):
+        try:
+            numbers[first : first + CHUNK] = state.vertices.number(*keys_of(names[first : first + CHUNK], secret))
+        except InvalidUpdateError as error:
+            raise InvalidUpdateError(str(error), first + (error.index or 0)) from None
+    return numbers
+
+
+def _salts(ids: Names, secret: np.uint64) -> Array:
+    salts = (keys_of(ids, secret)[0] >> 48).astype(np.uint16)
+    if isinstance(ids, Texts):
+        salts[ids.start == ids.end] = 0
+    return salts
+
+
+def _tallied(items: Items, tallies: dict[str, int]) -> Items:
+    """The items that are edges. Self-loops and zero weights are only counted."""
+    loops = items.u == items.v
+    ignored = loops | (items.weight == 0)
+    if ignored.any():
+        where = np.flatnonzero(ignored)
+        tallies["self_loops"] += int(items.times[where[loops[where]]].sum())
+        tallies["zero_weights"] += int(items.times[where[~loops[where]]].sum())
+        # Order does not matter, so the last items fill the gaps, which is far cheaper than closing ranks.
+        kept = items.size - len(where)
+        gaps, spares = where[where < kept], kept + np.flatnonzero(~ignored[kept:])
+        for column in items:
+            column[gaps] = column[spares]
+        items = items.take(slice(kept))
+    tallies["net_updates"] += int(items.times.sum())
+    return items

@@ -1,0 +1,148 @@
+"""The name table: numbers the vertices in the order of their arrival."""
+
+import numpy as np
+
+from ..arrays import Array, Bytes, Ints, Words
+from ..errors import InvalidUpdateError, TooLargeError
+from ..jit import kernel
+from ..machine import high_product, prefetch
+from ..names import Texts
+from .keys import integers_of
+
+_MAX_VERTICES = 2**31 - 1
+_SLOTS_PER_VERTEX = 3  # so few collisions that the branch in a lookup is mostly predicted
+
+
+class Vertices:
+    """Numbers are local to one process. Whatever is hashed, merged or stored goes by key."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.keys: Words = np.zeros(0, np.uint64)
+        """By number, with room to spare after the first `count`."""
+        self._slots: Ints = np.full(1, -1, np.int32)  # open addressing: a vertex's number, or -1
+        self._text: Bytes = np.zeros(0, np.uint8)
+        self._text_end: Ints = np.zeros(1, np.int64)  # vertex i is spelled _text[_text_end[i] : _text_end[i + 1]]
+
+    @property
+    def nbytes(self) -> int:
+        return self.keys.nbytes + self._slots.nbytes + self._text.nbytes + self._text_end.nbytes
+
+    def spellings(self) -> Texts:
+        return Texts(self._text, self._text_end[: self.count], self._text_end[1 : self.count + 1])
+
+    def number(self, keys: Words, spellings: Texts | None) -> Ints:
+        """The number of each name, new ones added. Two names with one key are refused."""
+        numbers = np.empty(len(keys), np.int32)
+        known, done = self.count, 0
+        try:
+            while True:
+                done, self.count = _look_up(self._slots, self.keys, self.count, keys, numbers, done)
+                if done == len(keys):
+                    break
+                self._grow()
+        finally:
+            if self.count > known:
+                self._spell(known, numbers[:done], spellings)
+        self._check(numbers, spellings)
+        return numbers
+
+    def _grow(self) -> None:
+        room = min(self.count + self.count // 4 + 64, _MAX_VERTICES)
+        if room == self.count:
+            raise TooLargeError(f"a sketch holds at most {_MAX_VERTICES} vertices")
+        keys, slots = _extended(self.keys, room), np.full(room * _SLOTS_PER_VERTEX, -1, np.int32)
+        _look_up(slots, keys, 0, self.keys[: self.count], np.empty(self.count, np.int32), 0)
+        self.keys, self._slots, self._text_end = keys, slots, _extended(self._text_end, room + 1)
+
+    def _spell(self, known: int, numbers: Ints, spellings: Texts | None) -> None:
+        """Record the spellings of the vertices from number `known` on."""
+        used = int(self._text_end[known])
+        if spellings is None:
+            self._text_end[known + 1 : self.count + 1] = used
+            return
+        where = np.flatnonzero(numbers >= known)
+        source = np.empty(self.count - known, np.int64)
+        source[numbers[where] - known] = where
+        text, end = packed(spellings[source])
+        if used + len(text) > len(self._text):
+            self._text = _extended(self._text, used + used // 4 + len(text))
+        self._text[used : used + len(text)] = text
+        self._text_end[known + 1 : self.count + 1] = used + end
+
+    def _check(self, numbers: Ints, spellings: Texts | None) -> None:
+        if spellings is None:
+            if not len(self._text):
+                return
+            nothing = np.zeros(len(numbers), np.int64)
+            spellings = Texts(self._text, nothing, nothing)
+        index = _first_misspelt(self._text, self._text_end, numbers, spellings.data, spellings.start, spellings.end)
+        if index >= 0:
+            both = (self.spellings()[numbers[index : index + 1]], spellings[index : index + 1])
+            old, new = (repr(text) if (text := one.tolist()[0]) else "an integer" for one in both)
+            raise InvalidUpdateError(f"the names {old} and {new} have the same hash; use another seed", index)
+
+
+def names_of(keys: Words, spellings: Texts, secret: np.uint64) -> Array:
+    """int64 if every name is an integer, else objects that are all `str`."""
+    integers = integers_of(keys, secret)
+    if (spellings.start == spellings.end).all():
+        return integers
+    pairs = zip(spellings.tolist(), integers.tolist(), strict=True)
+    return np.array([text or str(integer) for text, integer in pairs], object)
+
+
+def packed(texts: Texts) -> tuple[Bytes, Ints]:
+    """The texts back to back, and where each ends."""
+    length = texts.end - texts.start
+    end = np.cumsum(length)
+    text = np.empty(length.sum(), np.uint8)
+    if len(text):
+        _pack(texts.data, texts.start, texts.end, text)
+    return text, end
+
+
+def _extended(array: Array, length: int) -> Array:
+    longer = np.zeros(length, array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+@kernel
+def _look_up(slots: Ints, keys: Words, count: int, wanted: Words, numbers: Ints, first: int) -> tuple[int, int]:
+    """Fills `numbers` from `first` on, until `keys` has no room. Returns where it stopped, and the new count."""
+    size = np.uint64(len(slots))
+    for i in range(first, len(wanted)):
+        prefetch(slots, high_product(wanted[min(i + 16, len(wanted) - 1)], size))
+        slot = high_product(wanted[i], size)
+        while slots[slot] >= 0 and keys[np.uint32(slots[slot])] != wanted[i]:
+            slot = slot + np.uint64(1) if slot + np.uint64(1) < size else np.uint64(0)
+        if slots[slot] < 0:
+            if count == len(keys):
+                return i, count
+            keys[count] = wanted[i]
+            slots[slot] = count
+            count += 1
+        numbers[i] = slots[slot]
+    return len(wanted), count
+
+
+@kernel
+def _first_misspelt(text: Bytes, text_end: Ints, numbers: Ints, data: Bytes, start: Ints, end: Ints) -> int:
+    for i in range(len(numbers)):
+        first = text_end[numbers[i]]
+        if text_end[numbers[i] + 1] - first != end[i] - start[i]:
+            return i
+        for at in range(end[i] - start[i]):
+            if text[np.uint64(first + at)] != data[np.uint64(start[i] + at)]:
+                return i
+    return -1
+
+
+@kernel
+def _pack(data: Bytes, start: Ints, end: Ints, text: Bytes) -> None:
+    used = 0
+    for i in range(len(start)):
+        for at in range(start[i], end[i]):
+            text[used] = data[at]
+            used += 1
