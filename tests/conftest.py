@@ -4,6 +4,7 @@ import os
 import re
 import uuid
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
@@ -41,6 +42,22 @@ def _private_broker(tmp_path_factory):
 
 
 @pytest.fixture
+def start_broker():
+    """Starts a `LocalBroker` with properties of the test's own, and ends it with the test."""
+    with ExitStack() as stack:
+        yield partial(_start, stack)
+
+
+@pytest.fixture
+def pipeline(bootstrap_servers, topic, tmp_path):
+    """An operator's topics on the shared broker, and its state folder."""
+    from tests.support.pipeline import Pipeline  # the tests of the sketches do without the operator
+
+    with Pipeline(topic, tmp_path, bootstrap_servers=bootstrap_servers) as pipeline:
+        yield pipeline
+
+
+@pytest.fixture
 def topic(request):
     """Names for topics and groups: `topic("edges")` is the same throughout one test, and used by no other."""
     prefix = re.sub(r"[^a-zA-Z0-9]+", "-", request.node.name)[:40] + "-" + uuid.uuid4().hex[:8]
@@ -58,7 +75,7 @@ def _start(stack, broker):
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"bootstrap_servers", "own_broker"} & set(item.fixturenames):
+        if {"bootstrap_servers", "own_broker", "start_broker"} & set(item.fixturenames):
             item.add_marker(pytest.mark.kafka)
 
 

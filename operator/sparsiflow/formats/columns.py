@@ -33,10 +33,10 @@ def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int)
         for field in fields
         if not _absent(values.get(field.name, [None]))
     }
-    if not _absent(old) and (_given(old) & ~_given(ops)).any():
-        raise InvalidUpdateError('old_weight needs "op": "update"')
-    if sign.all():
+    if sign.all() and _absent(old):
         return Batch(sign, columns)
+    if (_given(old) & ~_given(ops)).any():
+        raise InvalidUpdateError('old_weight needs "op": "update"')
     if ((sign == UPDATE) & ~(_given(old) & _given(values.get("weight", [None])))).any():
         raise InvalidUpdateError("an update needs both old_weight and weight")
     return _split_updates(Batch(sign, columns), _spread(_weights(old, "old_weight"), length))
@@ -139,6 +139,8 @@ def _number(value: float | str, name: str) -> float:
 def _split_updates(batch: Batch, old_weight: Floats) -> Batch:
     """Each update becomes a delete of the old weight, followed by an insert of the new."""
     updates = np.flatnonzero(batch.sign == UPDATE)
+    if not len(updates):
+        return batch
     origin = np.repeat(np.arange(len(batch)), 1 + (batch.sign == UPDATE))
     deletes = updates + np.arange(len(updates))
     sign, weight = batch.sign[origin], np.asarray(batch.columns["weight"])[origin]

@@ -75,7 +75,8 @@ def explain(error: msgspec.ValidationError, layout: Layout) -> str:
             if f"{'.'.join(path)}.".startswith(f"{start}."):
                 return f"{start} is missing; if the {name} has another key, give {flag(name)} PATH"
         return f"{where} is an object; give the path of the value in it, or pack a column as type and data"
-    return f"{where or 'the message'}: {what[0].lower()}{what[1:].replace('`', '')}"
+    what = what.replace("`None`", "null").replace("`", "")
+    return f"{where or 'the message'}: {what[0].lower()}{what[1:]}"
 
 
 def _codec(message: bytes) -> ModuleType:

@@ -1,0 +1,44 @@
+"""Every example runs, from a folder outside the checkout."""
+
+import json
+import re
+import shutil
+import sys
+
+import msgpack
+import pytest
+
+from tests.support.shell import ROOT, run
+
+EXAMPLES = ROOT / "examples"
+JUDGED_BELOW = {"demo.py", "embed.py"}
+
+
+@pytest.mark.parametrize("name", sorted({path.name for path in EXAMPLES.glob("*.py")} - JUDGED_BELOW))
+def test_an_example_runs(name, bootstrap_servers, tmp_path):
+    assert run(sys.executable, EXAMPLES / name, cwd=tmp_path, KAFKA_BOOTSTRAP_SERVERS=bootstrap_servers)
+
+
+def test_the_demo_splits_the_graph_and_stays_within_epsilon(tmp_path):
+    shown = run(sys.executable, EXAMPLES / "demo.py", cwd=tmp_path)
+    assert re.findall(r"generation (\d): .* (\d) part", shown) == [("1", "1"), ("2", "2")]
+    assert 0 < float(re.search(r"true error +([\d.]+)", shown)[1]) <= 0.3
+
+
+def test_the_embedded_operator_follows_its_programs_updates(bootstrap_servers, tmp_path):
+    shown = run(sys.executable, EXAMPLES / "embed.py", cwd=tmp_path, KAFKA_BOOTSTRAP_SERVERS=bootstrap_servers)
+    assert re.findall(r"\d\.\d+", shown) == ["0.667", "2.000"]
+
+
+@pytest.mark.skipif(not shutil.which("npm"), reason="Node.js is not installed")
+def test_the_node_subscriber_reads_the_newest_result(pipeline, bootstrap_servers, tmp_path):
+    folder = tmp_path / "node"
+    shutil.copytree(EXAMPLES / "node-subscriber", folder, ignore=shutil.ignore_patterns("node_modules"))
+    run("npm", "install", "--no-audit", "--no-fund", "--ignore-scripts", cwd=folder)
+    for edge in ({"source": 1, "target": 2}, {"source": 2, "target": 2**62 + 1, "weight": 2.5}):
+        pipeline.send([msgpack.packb(edge)])
+        pipeline.catch_up()
+    result = json.loads(run("node", "subscribe.js", bootstrap_servers, pipeline.output, "--once", cwd=folder))
+    assert result["generation"] == 2
+    edges = {(*sorted(map(int, ends)), weight) for *ends, weight in zip(*result["columns"].values(), strict=True)}
+    assert edges == {(1, 2, 1), (2, 2**62 + 1, 2.5)}

@@ -1,0 +1,128 @@
+"""The events have the shape that the documentation of Debezium's PostgreSQL connector gives."""
+
+import base64
+
+import pytest
+
+from sparsiflow import GraphSketch, SparsiflowError
+from sparsiflow.protocols import InvalidUpdateError
+from tests.support.messages import as_json, decode, edges
+
+ROW = {"id": 1, "payer": "ada", "payee": "bo", "amount": 5, "note": None}
+SETTINGS = {"format": "debezium", "source_field": "payer", "target_field": "payee", "weight_field": "amount"}
+
+
+def event(op, before=None, after=None):
+    source = {"connector": "postgresql", "table": "payments", "lsn": 24023128}
+    return {"before": before, "after": after, "source": source, "op": op, "ts_ms": 1, "transaction": None}
+
+
+def wrapped(payload, **amount):
+    columns = [{"type": "int32", "field": "id"}, {"type": "double", "optional": True, "field": "amount", **amount}]
+    parts = [{"type": "struct", "fields": columns, "optional": True, "field": name} for name in ("before", "after")]
+    return {"schema": {"type": "struct", "fields": parts, "name": "shop.public.payments.Envelope"}, "payload": payload}
+
+
+def unscaled(number):
+    return base64.b64encode(number.to_bytes(number.bit_length() // 8 + 1, signed=True)).decode()
+
+
+def read(*events, **settings):
+    return decode(*events, encode=as_json, **SETTINGS | settings)
+
+
+@pytest.mark.parametrize("wrap", [lambda payload: payload, wrapped], ids=["bare", "with schema"])
+def test_a_rows_life(wrap):
+    moved = ROW | {"payee": "cy", "amount": 6.5}
+    events = event("r", after=ROW), event("c", after=ROW | {"id": 2}), event("u", ROW, moved), event("d", moved)
+    assert edges(read(*map(wrap, events))) == [
+        (1, "ada", "bo", 5, "1"),
+        (1, "ada", "bo", 5, "2"),
+        (-1, "ada", "bo", 5, "1"),
+        (1, "ada", "cy", 6.5, "1"),
+        (-1, "ada", "cy", 6.5, "1"),
+    ]
+
+
+def test_tombstones_and_logical_messages_change_nothing():
+    assert len(read(None, {"schema": None, "payload": None}, {"op": "m", "message": {"prefix": "p"}})) == 0
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        event("u", None, ROW),
+        event("u", {"id": 1}, ROW),
+        event("u", {key: ROW[key] for key in ("payer", "payee", "amount")}, ROW),
+        event("d"),
+        event("d", {"id": 1}),
+        event("d", dict.fromkeys(ROW) | {"id": 1}),
+        event("d", ROW | {"payer": "", "payee": ""}),
+        event("d", ROW | {"payer": 0, "payee": 0}),
+        event("d", ROW | {"amount": 0.0}),
+        event("d", ROW | {"amount": "0.00"}),
+        event("u", ROW, ROW | {"payer": "__debezium_unavailable_value"}),
+    ],
+)
+def test_a_partial_old_row_names_the_cure(bad):
+    with pytest.raises(InvalidUpdateError, match="REPLICA IDENTITY FULL"):
+        read(bad)
+
+
+def test_a_truncate_stops_the_operator_rather_than_being_set_aside():
+    with pytest.raises(SparsiflowError, match="truncated") as raised:
+        read(wrapped({"source": {"table": "payments"}, "op": "t", "ts_ms": 1}))
+    assert not isinstance(raised.value, InvalidUpdateError)
+
+
+def test_every_decimal_handling_mode_gives_the_same_weight():
+    def create(amount):
+        return event("c", after=ROW | {"amount": amount})
+
+    decimal = {"type": "bytes", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "2"}}
+    precise, variable = wrapped(create(unscaled(12810)), **decimal), create({"scale": 3, "value": unscaled(128100)})
+    assert read(create(128.1), create("128.10"), precise, variable).columns["weight"].tolist() == [128.1] * 4
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        (event("c", after=ROW | {"amount": unscaled(12810)}), "decimal.handling.mode"),
+        (event("c", after=ROW | {"amount": {"scale": 0, "value": unscaled(-3)}}), "negative"),
+        (event("c", after=ROW | {"amount": {"scale": -(10**9), "value": "AQ=="}}), "not a decimal"),
+        (event("c", after=ROW | {"amount": "NAN"}), "NaN"),
+        (event("c", after=ROW | {"payee": None}), "in after, payee: .* got null"),
+        (event("c", after={"from": 1, "to": 2}), "--source-field"),
+        (event("c"), "after is null"),
+        (ROW, "ExtractNewRecordState"),
+        ({"op": "c", "after": "{}"}, "not a Debezium change event"),
+        ({"schema": 5, "payload": event("c", after=ROW)}, "schema"),
+    ],
+)
+def test_a_bad_event_is_refused(bad, cause):
+    with pytest.raises(InvalidUpdateError, match=cause):
+        read(bad)
+
+
+def test_rows_of_a_dictionary():
+    batch = decode(event("u", {"row": 0}, {"row": 4}), encode=as_json, format="debezium", kind="rows")
+    assert (batch.sign.tolist(), batch.columns["row"].tolist()) == ([-1, 1], [0, 4])
+
+
+CREATE, RAISE, DELETE = event("c", after=ROW), event("u", ROW, ROW | {"amount": 7}), event("d", ROW)
+
+
+@pytest.mark.parametrize(
+    ("events", "weights", "doubted"),
+    [
+        ([CREATE, CREATE], [10], False),
+        ([CREATE, CREATE, DELETE], [5], False),
+        ([CREATE, DELETE, DELETE], [], True),
+        ([CREATE, RAISE, RAISE], [14], True),
+    ],
+)
+def test_a_redelivered_event_counts_again_as_the_manual_says(events, weights, doubted):
+    sketch, batch = GraphSketch(), read(*events)
+    sketch.apply(batch.sign, **batch.columns)
+    result = sketch.sparsify()
+    assert (result.weight.tolist(), not result.report["meets_epsilon"]) == (weights, doubted)

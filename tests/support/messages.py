@@ -1,0 +1,38 @@
+"""Writes messages as an outside client would, with plain msgpack and json, and reads batches as plain tuples."""
+
+import base64
+import json
+
+import msgpack
+import numpy as np
+
+from sparsiflow import plugins
+from sparsiflow.protocols import FormatSettings
+
+
+def as_json(message):
+    return json.dumps(message, default=lambda data: base64.b64encode(data).decode()).encode()
+
+
+def packed(values, type):
+    return {"type": type, "data": np.array(values, np.dtype(type).newbyteorder("<")).tobytes()}
+
+
+def decoder(kind="graph", **settings):
+    settings = FormatSettings(**settings)
+    return plugins.find("formats", settings.format)(plugins.find("kinds", kind)().fields, settings)
+
+
+def decode(*messages, encode=msgpack.packb, **settings):
+    """A message that is not yet bytes is encoded first."""
+    return decoder(**settings).decode([one if isinstance(one, bytes) else encode(one) for one in messages])
+
+
+def edges(batch):
+    """(sign, source, target, weight, id) for each update, with names as texts."""
+    defaults = {"source": None, "target": None, "weight": 1, "id": ""}
+    columns = [
+        batch.columns[key].tolist() if key in batch.columns else [defaults[key]] * len(batch) for key in defaults
+    ]
+    rows = zip(batch.sign.tolist(), *columns, strict=True)
+    return [(sign, str(source), str(target), weight, str(id)) for sign, source, target, weight, id in rows]
