@@ -6,7 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.io
@@ -25,6 +25,7 @@ from .text.source import Block, Source, opened
 from .text.table import Cells, Shape, as_list, read_rows
 
 _FLAG = re.compile(r"--(columns|decimal|encoding|header|separator|skip-lines)(?: (point|comma|yes|no|cp1252|\d+)\b)?")
+_NUMBERING = re.compile(r"|id|index|row|unnamed: 0", re.IGNORECASE)
 _MISSING = re.compile(r"[-+]?(?:nan|inf|infinity)|n/?a|null|none|#.*|[-?]", re.IGNORECASE)
 
 
@@ -92,7 +93,8 @@ def _table(source: Source, blocks: Iterator[Block], settings: ReadSettings) -> F
     names = [shown(name) for name in layout.header.cells] if layout.header else range(1, layout.width + 1)
     numbers = Numbers(settings.decimal, layout.separator)
     numbers.learn(cell for at in taken for cell in layout.column(at))
-    shape, parts = Shape(layout.separator, layout.width, taken[-1] + 1, layout.header), []
+    marked: Literal["comment", "row"] = "comment" if 0 in taken else "row"  # a label may start with #
+    shape, parts = Shape(layout.separator, layout.width, taken[-1] + 1, layout.header, marked_rows=marked), []
     for columns, lines in read_rows(itertools.chain([layout.body], blocks), shape, source.warn):
         try:
             parts.append(np.stack([_finite(f"column {names[at]}", columns[at], numbers) for at in taken], axis=1))
@@ -107,7 +109,7 @@ def _table(source: Source, blocks: Iterator[Block], settings: ReadSettings) -> F
 
 
 def _numeric_columns(layout: Layout, settings: ReadSettings) -> list[int]:
-    """All but the labels: columns of text, and the row numbers that pandas and R write under an empty header."""
+    """All but the labels: columns of text, and row numbers under a header that is empty or says so."""
     if settings.columns:
         return _chosen(settings.columns, layout.width)
     taken = [
@@ -116,7 +118,7 @@ def _numeric_columns(layout: Layout, settings: ReadSettings) -> list[int]:
         if any(is_number(cell) or _MISSING.fullmatch(cell) for cell in layout.column(at))
     ]
     if not taken:
-        raise FileError("no column holds numbers; see --separator", layout.sample[0].line)
+        raise FileError("there is no row of numbers; see --separator", layout.sample[0].line)
     first = layout.sample[0]
     counting = [str(at) for at in range(layout.width)]
     if (
@@ -126,7 +128,8 @@ def _numeric_columns(layout: Layout, settings: ReadSettings) -> list[int]:
         and first.cells in (counting, ["", *counting[:-1]])
     ):
         raise FileError(f"{shown(first.text)} may be a header or a row; give --header yes or --header no", first.line)
-    if layout.header and not layout.header.cells[0] and layout.column(0)[:2] in (["0", "1"], ["1", "2"]):
+    counts = layout.column(0)[:2] in (["0", "1"], ["1", "2"])
+    if counts and layout.header and _NUMBERING.fullmatch(layout.header.cells[0]):
         return taken[1:] or taken
     return taken
 
@@ -142,8 +145,8 @@ def _chosen(columns: str, width: int) -> list[int]:
 
 
 def _finite(name: str, cells: Cells, numbers: Numbers) -> Floats:
-    values = floats(f"in {name},", cells, numbers)
+    values = floats(f"{name}:", cells, numbers)
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
-        raise InvalidUpdateError(f"in {name}, {shown(as_list(cells[row : row + 1])[0])} is not finite", row)
+        raise InvalidUpdateError(f"{name}: {shown(as_list(cells[row : row + 1])[0])} is not finite", row)
     return values

@@ -8,8 +8,8 @@ from typing import Literal
 from ...protocols import Field
 from ...settings.files import ReadSettings
 from ..errors import FileError
-from ..text.numbers import Numbers
-from ..text.records import BLANKS, COMMENT, NO_COMMENT
+from ..text.numbers import Numbers, is_number
+from ..text.records import BLANKS, COMMENT, MARKS, NO_COMMENT
 from ..text.sniff import Layout, sniff
 from ..text.source import Block, Source
 from ..text.table import Shape, read_rows
@@ -17,7 +17,7 @@ from . import suspicions
 from .headless import from_values
 from .piece import Piece, converted
 from .roles import SKIP, Roles, Vocabulary, describe
-from .values import INTEGER, Converter
+from .values import Converter
 
 NETWORKX = re.compile(rb"(?:#[^\n]*\n)*+\S+ \S+ \{(?:'[^\n]*)?\}\r?\n")
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
@@ -34,6 +34,7 @@ def read_delimited(
     roles = _roles(source, layout, vocabulary, settings)
     ends = [roles.index(field.name) for field in fields if field.type == "name" and field.required]
     suspicions.refuse_odd_first_row(layout, settings)
+    suspicions.refuse_units(layout, roles)
     suspicions.refuse_dressed_integers(layout, ends, settings)
     suspicions.refuse_line_numbers_as_ids(layout, roles, ends, settings)
     source.note(f"{describe(roles, layout.header and layout.header.cells[: layout.width])} ({layout})")
@@ -45,8 +46,8 @@ def read_delimited(
         needed=max(at for at, role in enumerate(roles) if role != SKIP) + 1,
         header=layout.header,
         comment=NO_COMMENT if settings.comments == "no" else COMMENT,
-        marks=b"" if settings.comments == "no" else b"#%/",
-        marked_rows=_marked_rows(layout, ends, settings),
+        marks=b"" if settings.comments == "no" else MARKS,
+        marked_rows=_marked_rows(layout, roles, settings),
     )
     numbers = Numbers(settings.decimal, layout.separator)
     converter = Converter(fields, numbers, integer_names=settings.names == "integers")
@@ -82,9 +83,10 @@ def _roles(source: Source, layout: Layout, vocabulary: Vocabulary, settings: Rea
     return from_values(vocabulary, sample, layout.sample[0].line)
 
 
-def _marked_rows(layout: Layout, ends: list[int], settings: ReadSettings) -> Literal["comment", "row", "unclear"]:
-    integers = bool(layout.column(0)) and all(INTEGER.fullmatch(cell) for cell in layout.column(0))
-    if settings.comments or 0 not in ends or integers:
+def _marked_rows(layout: Layout, roles: Roles, settings: ReadSettings) -> Literal["comment", "row", "unclear"]:
+    """A line like `#rust,#python` can be a row only if the first column holds free text."""
+    numbers = bool(layout.column(0)) and all(map(is_number, layout.column(0)))
+    if settings.comments or roles[0] == "op" or numbers:
         return "comment"
     return "row" if layout.header and layout.separator != BLANKS else "unclear"  # CSV as such has no comments
 

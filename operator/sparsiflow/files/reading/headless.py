@@ -2,10 +2,10 @@
 
 import itertools
 
+from ...formats.ops import OP_WORDS
 from ..errors import FileError
 from ..text.numbers import readings
 from .roles import PLAIN_OPS, SIGNS, SKIP, Roles, Sample, Vocabulary, either, placed
-from .values import OP_WORDS
 
 _ARROWS = [{"--"}, {"->"}]
 _CALENDARS = [(1900, 2100), (19000101, 21001231), *((3e8 * 1000**power, 4.2e9 * 1000**power) for power in range(4))]

@@ -8,10 +8,11 @@ from typing import Literal, TypeAlias
 
 from sparsiflow_sketches.errors import SettingsError
 
+from ...formats.ops import OP_WORDS
 from ...protocols import Field
 from ..errors import FileError, shown
 from ..text.numbers import is_number
-from .values import OP_WORDS, old
+from .values import old
 
 Roles: TypeAlias = list[str]
 """For each column a field's name, `op`, or SKIP."""

@@ -2,14 +2,16 @@
 
 import re
 
+from ...formats.ops import OP_WORDS
 from ...settings.files import ReadSettings
 from ..errors import FileError, shown
 from ..text.numbers import is_number
 from ..text.records import filled
 from ..text.sniff import Layout
 from .roles import SKIP, Roles, either, key, placed
-from .values import FORMATTED_INTEGER, INTEGER, OP_WORDS
+from .values import FORMATTED_INTEGER, INTEGER
 
+_UNIT = re.compile(r"[-%$€]?|[(\[].*[)\]]")
 _PUNCTUATED = re.compile(r"[(\[][0-9]+,?|[0-9]+[)\]:,;]+")
 
 
@@ -23,6 +25,13 @@ def refuse_odd_first_row(layout: Layout, settings: ReadSettings) -> None:
     if not layout.header and not settings.header and filled((first := layout.sample[0]).cells) != layout.width:
         cause = f"{shown(first.text)} does not have the {layout.width} columns of the rows below"
         raise FileError(f"{cause}; if it is a title or a size line, give --skip-lines {first.line}", first.line)
+
+
+def refuse_units(layout: Layout, roles: Roles) -> None:
+    first = layout.sample[0] if layout.header and len(layout.sample) > 1 else None
+    if first and all(map(_UNIT.fullmatch, first.cells)) and not all(first.cells):
+        way_out = f"give --skip-lines {first.line} {either(roles)}"
+        raise FileError(f"{shown(first.text)} looks like a row of units; remove it, or {way_out}", first.line)
 
 
 def refuse_dressed_integers(layout: Layout, ends: list[int], settings: ReadSettings) -> None:

@@ -17,6 +17,7 @@ from sparsiflow_sketches.columns import as_weights
 from sparsiflow_sketches.errors import InvalidUpdateError
 from sparsiflow_sketches.names import Texts, as_names
 
+from ...formats.ops import OP_WORDS, UPDATE
 from ...protocols import Batch, Column, Field
 from ..errors import shown
 from ..spreadsheet import unprotect
@@ -24,12 +25,6 @@ from ..text.numbers import Numbers
 from ..text.table import Cells, as_list
 from .names import rewritten
 
-UPDATE = 0
-OP_WORDS = {
-    **dict.fromkeys(["insert", "inserted", "ins", "i", "add", "added", "create", "up", "+", "+1", "1"], 1),
-    **dict.fromkeys(["delete", "deleted", "del", "d", "remove", "removed", "down", "-", "-1", "0"], -1),
-    "update": UPDATE,
-}
 INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 FORMATTED_INTEGER = re.compile(
     r"(?P<whole>-?(?:0|[1-9][0-9]*))[.,]0+"

@@ -55,11 +55,8 @@ class Numbers:
         if not values:
             if _SPECIAL.fullmatch(text.strip()):
                 return float(text)
-            raise ValueError(
-                f"{shown(text)} is not a number"
-                if text.strip()
-                else "is empty; fill it in, or leave its column out with --columns"
-            )
+            cause = f"{shown(text)} is not a number" if text.strip() else "is empty"
+            raise ValueError(f"{cause}; correct the cell, or leave its column out with --columns")
         if self.mark is None:
             if len(values) == 2 and values["."] == values[","]:
                 return values["."]

@@ -12,7 +12,9 @@ from ..errors import FileError, shown
 
 BLANKS = " "
 """The separator that stands for any run of spaces and tabs."""
-COMMENT = re.compile(r"[ \t]*(?:[#%]+|//)")
+COMMENT = re.compile(r"[ \t]*+(?!#(?:N/A|NV|[A-Z/0]+[!?])[,;|\t])(?:[#%]+|//|```)")
+"""#N/A and #DIV/0! are cells of a spreadsheet, and to skip their rows would lose data."""
+MARKS = b"#%/`"
 NO_COMMENT = re.compile(r"(?!)")
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n)")

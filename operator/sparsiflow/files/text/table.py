@@ -12,7 +12,7 @@ from sparsiflow_sketches.names import Texts
 
 from ..errors import FileError, shown
 from .numbers import is_number
-from .records import BLANKS, COMMENT, OpenQuoteError, Record, cells_of, filled, records
+from .records import BLANKS, COMMENT, MARKS, OpenQuoteError, Record, cells_of, filled, records
 from .source import MAX_LINE_BYTES, Block, count_lines
 
 COMPILED_FROM_BYTES = 64 << 10
@@ -33,7 +33,7 @@ class Shape:
     """No row may have fewer cells."""
     header: Record | None = None
     comment: re.Pattern[str] = COMMENT
-    marks: bytes = b"#%/"
+    marks: bytes = MARKS
     """The bytes with which a comment can start."""
     marked_rows: Literal["comment", "row", "unclear"] = "comment"
     """What a line like `#rust,#python` is."""

@@ -17,7 +17,7 @@ from ..reading.declared import NAMES_FOLLOW
 from ..spreadsheet import protect
 
 _ROWS = 1 << 16
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%/\ufeff]|\s$')  # a spreadsheet may split at ; or a tab too
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%/`\ufeff]|\s$')  # a spreadsheet may split at ; or a tab too
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
