@@ -43,12 +43,13 @@ class Dictionary:
 
     def numbers(self, values: Any) -> Ints:
         """A scalar or an array of row numbers as one checked column."""
-        given = np.asarray(values)
+        plain = not isinstance(values, list | tuple) or set(map(type, values)) == {int}
+        given = np.asarray(values) if plain else np.fromiter(values, object)
         if given.ndim > 1:
             raise InvalidUpdateError(f"row has {given.ndim} dimensions; give a scalar or a flat array")
         given = given.reshape(-1)
         if given.dtype.kind not in "iu":
-            for index, value in enumerate(np.asarray(values, object).reshape(-1)):
+            for index, value in enumerate(np.asarray(values, object).reshape(-1) if plain else given):
                 if isinstance(value, bool) or not isinstance(value, int | np.integer):
                     raise InvalidUpdateError(f"row must be a whole number, not {value!r:.60}", index)
         if given.size and not 0 <= given.min() <= given.max() < self.rows:
