@@ -1,6 +1,6 @@
 """`make demo`: the real operator on the file transport, so it needs no broker.
 
-Four dense communities are joined every way. The operator reads them and is stopped. Deletes then split the graph in
+Six dense communities are joined every way. The operator reads them and is stopped. Deletes then split the graph in
 two, and a second operator goes on from the checkpoint. A subscriber reads each sparsifier, and dense eigenvalues
 judge the last one. With `--plot FILE.png` it is drawn, which needs the extra `plot`.
 """
@@ -24,8 +24,8 @@ from sparsiflow.protocols.transports import Message
 from sparsiflow.settings.connection import ConnectionSettings
 from sparsiflow.transports import connect
 
-COMMUNITY = 750
-VERTICES = 4 * COMMUNITY
+COMMUNITY = 500
+VERTICES = 6 * COMMUNITY
 EPSILON = 0.3
 
 
@@ -34,8 +34,8 @@ def make_graph():
     random = np.random.default_rng()
     pairs = random.permutation(np.array(np.triu_indices(VERTICES, 1), np.uint16), axis=1)
     (a, b), draw = pairs // COMMUNITY, random.random(pairs.shape[1])
-    stays = np.where(a == b, draw < 0.95, (a // 2 == b // 2) & (draw < 0.03))
-    return pairs[:, stays], pairs[:, ~stays & (a != b) & (draw < 0.4)]
+    stays = np.where(a == b, draw < 0.95, (a // 3 == b // 3) & (draw < 0.02))
+    return pairs[:, stays], pairs[:, ~stays & (a != b) & (draw < 0.5)]
 
 
 def send(folder, op, edges):
@@ -124,8 +124,10 @@ def main():
 
     report, error = sparsifier.report, true_error(staying, sparsifier)
     print(f"stream      {updates:,} updates on {VERTICES:,} vertices")
-    print(f"graph       {edges:,} edges, down from {peak:,} ({peak * 16 / 1e6:.1f} MB as pairs of 64-bit ids)")
-    print(f"state       {report['state_bytes'] / 1e6:.1f} MB")
+    print(f"graph       {edges:,} edges now, {peak:,} at its largest")
+    print(
+        f"state       {report['state_bytes'] / 1e6:.1f} MB; a list of the largest graph takes {peak * 16 / 1e6:.1f} MB"
+    )
     print(f"sparsifier  {len(sparsifier):,} edges, {len(sparsifier) / edges:.1%} of the graph")
     print(f"true error  {error:.3f} (asked for {EPSILON}; the report says {report['error']:.3f}, {report['basis']})")
     print(f"time        {time.monotonic() - began:.0f} s")

@@ -17,11 +17,11 @@ from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
 from sparsiflow_sketches.names import as_names
 
 from . import plugins
-from .files.dictionary import load_dictionary
 from .files.progress import progress
 from .files.reading import feed
 from .files.text.source import opened
 from .formats.encoding import encode
+from .kinds.rows import open_matrix
 from .protocols import Batch, Field, FormatSettings
 from .protocols.transports import FencedError, Message, Transport, UnavailableError
 from .settings.connection import ConnectionSettings
@@ -40,7 +40,7 @@ def send(
     """The files are read to their end first: an open transaction holds back every reader of the topic."""
     holds_rows = settings.dictionary or _names_rows(paths[0], reading, formats)
     fields = plugins.find("kinds", settings.kind or ("rows" if holds_rows else "graph"))().fields
-    rows = load_dictionary(settings.dictionary).shape[0] if settings.dictionary else None
+    rows = open_matrix(settings.dictionary, settings.dictionary_options).shape[0] if settings.dictionary else None
     with closing(connect(connection)) as transport, closing(_Spool()) as spool:
 
         def take(batch: Batch) -> None:

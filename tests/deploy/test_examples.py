@@ -11,12 +11,12 @@ import pytest
 from tests.support.shell import ROOT, run
 
 EXAMPLES = ROOT / "examples"
-JUDGED_BELOW = {"demo.py", "embed.py"}
 
 
-@pytest.mark.parametrize("name", sorted({path.name for path in EXAMPLES.glob("*.py")} - JUDGED_BELOW))
-def test_an_example_runs(name, bootstrap_servers, tmp_path):
-    assert run(sys.executable, EXAMPLES / name, cwd=tmp_path, KAFKA_BOOTSTRAP_SERVERS=bootstrap_servers)
+def test_no_example_goes_untested():
+    """tests/results has the examples that need no operator."""
+    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*/test_*.py"))
+    assert [path.name for path in EXAMPLES.glob("*.py") if path.name not in tests] == []
 
 
 def test_the_demo_splits_the_graph_and_stays_within_epsilon(tmp_path):
