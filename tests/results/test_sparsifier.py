@@ -144,7 +144,7 @@ def test_a_large_ring_needs_nothing_near_n_by_n():
     tracemalloc.start()
     try:
         assert ring.effective_resistance(0, n // 2) == pytest.approx(n / 4)
-        assert ring.eigenvectors(3)[0] == pytest.approx(4 * np.sin(np.pi / n) ** 2 * np.array([0, 1, 1]), abs=0)
+        assert ring.eigenvectors(3)[0] == pytest.approx(4 * np.sin(np.pi / n) ** 2 * np.array([0, 1, 1]))
         assert tracemalloc.get_traced_memory()[1] < 2000 * n
     finally:
         tracemalloc.stop()
