@@ -1,4 +1,4 @@
-"""State, time and true error of folded row sketches on large dictionaries.
+"""State, processor time and true error of folded row sketches on large dictionaries.
 
 python -m benchmarks.rows [--only NAME] [--scale 1.0]
 """
@@ -63,15 +63,15 @@ def measure(dictionary: Computed | sp.csr_array) -> str:
     """Every row is inserted in random order, and then two in five are deleted."""
     order = np.random.default_rng(1).permutation(dictionary.shape[0])
     dead, live = np.split(order, [len(order) * 2 // 5])
-    clock = [time.perf_counter()]
+    clock = [time.process_time()]
     sketch = RowSketch(dictionary, epsilon=0.3, seed=2, storage="sketch")
-    clock.append(time.perf_counter())
+    clock.append(time.process_time())
     for sign, rows in ((1, order), (-1, dead)):
         for start in range(0, len(rows), BATCH):
             sketch.apply(sign, rows[start : start + BATCH])
-    clock.append(time.perf_counter())
+    clock.append(time.process_time())
     result = sketch.sparsify()
-    opening, ingest, recovery = np.diff([*clock, time.perf_counter()])
+    opening, ingest, recovery = np.diff([*clock, time.process_time()])
     true = gram(dictionary, live, np.ones(len(live)))
     error = np.abs(la.eigvalsh(gram(dictionary, result.row, result.weight), true) - 1).max()
     return (

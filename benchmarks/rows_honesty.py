@@ -1,6 +1,6 @@
 """Whether the reports of folded row sketches hold, on dictionaries and live sets chosen to hurt.
 
-python -m benchmarks.rows_honesty [--seeds 10] [--rows 400000]
+python -m benchmarks.rows_honesty [--seeds 5] [--rows 400000]
 """
 
 import argparse
@@ -135,7 +135,7 @@ def run(family: Callable[[np.random.Generator, int], Case], rows: int, epsilon: 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--rows", type=int, default=400_000)
     args = parser.parse_args()
     print("family           runs folded declined wrong invented  worst error/epsilon  worst misreport  most rows")

@@ -48,7 +48,7 @@ def graph_result(
         doubts.append(f"{budget} edges give an error of {error:.3g}, above epsilon; raise max_edges")
     if unmatched:
         doubts.append(
-            f"{unmatched} edges or bits of their weights were deleted more often than inserted, and are left out; "
+            f"edges or weight bits that were deleted more often than inserted are left out ({unmatched} seen); "
             "delete an edge with the weight it was given, or merge the shard that holds its insert"
         )
     used, ends = np.unique([edges.u, edges.v], return_inverse=True)

@@ -31,7 +31,7 @@ def result_of(outcome: Outcome, request: Request, **figures: int | str) -> RowSp
     sample, doubts = outcome.sample, list(outcome.doubts)
     if outcome.unmatched:
         doubts.append(
-            f"{outcome.unmatched} rows were seen to be deleted more often than inserted, and are left out; "
+            f"rows that were deleted more often than inserted are left out ({outcome.unmatched} seen); "
             "send the missing inserts, or merge the shard that holds them"
         )
     if sample.error > request.epsilon and len(sample.row) == request.budget:
