@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 
-from ..settings.declare import switch
+from ..settings.declare import Setting, duration, size, switch
 from ..settings.sources import Sources, declared, flag
 from .command import Command
 
@@ -91,9 +91,15 @@ def _add_flags(parser: argparse.ArgumentParser, group: type[Any]) -> None:
         if field.default is dataclasses.MISSING:
             text += " (required)"
         elif field.default and "default" not in text:
-            text += f" (default: {field.default})"
+            text += f" (default: {_spelt(setting, field.default)})"
         if setting.parse is switch:
             parser.add_argument(*names, action="store_const", const="true", help=text)
         else:
             action = "append" if setting.many else "store"
             parser.add_argument(*names, action=action, metavar=setting.metavar, help=text)
+
+
+def _spelt(setting: Setting, value: Any) -> str:
+    if setting.parse is size and value % 2**20 == 0:
+        return f"{value >> 20}MiB"
+    return f"{value:g}s" if setting.parse is duration else str(value)

@@ -1,6 +1,9 @@
 """`sparsiflow sparsify`: the same codecs and sketch as the operator, on a file."""
 
 import logging
+import sys
+
+from sparsiflow_sketches.errors import SettingsError
 
 from ..settings.files import OutputSettings, ReadSettings
 from ..settings.formats import FormatSettings
@@ -12,6 +15,8 @@ from .command import Command
 def run(sources: Sources, files: list[str]) -> None:
     settings, output = sources.load(SketchSettings), sources.load(OutputSettings)
     reading, formats = sources.load(ReadSettings), sources.load(FormatSettings)
+    if not files and sys.stdin.isatty():
+        raise SettingsError("name a FILE to read, or - for stdin (see sparsiflow sparsify --help)")
     paths = files or ["-"]
 
     from .. import plugins

@@ -135,7 +135,7 @@ def _numeric_columns(layout: Layout, settings: ReadSettings) -> list[int]:
 
 
 def _chosen(columns: str, width: int) -> list[int]:
-    chosen = []
+    chosen: list[int] = []
     for item in columns.split(","):
         match = re.fullmatch(r"\s*([0-9]{1,9})(?:-([0-9]{1,9}))?\s*", item)
         if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= width:

@@ -16,7 +16,7 @@ class FileError(SparsiflowError):
         self.file: str | None = None
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.file, self.line and f"{self.unit} {self.line}"]))
+        place = ", ".join(filter(None, [self.file, f"{self.unit} {self.line}" if self.line else None]))
         return f"{place}: {self.cause}" if place else self.cause
 
 

@@ -3,7 +3,7 @@
 import itertools
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...protocols import Batch, Field
 from ...settings.files import ReadSettings
 from ..errors import FileError, shown
 from ..text.numbers import Numbers
-from ..text.records import BLANKS
+from ..text.records import BLANKS, COMMENT
 from ..text.source import LINE, Block, Source
 from ..text.table import Shape
 from .delimited import table_pieces
@@ -46,14 +46,14 @@ class Matrix:
 def read_matrix_market(
     source: Source, blocks: Iterator[Block], fields: Sequence[Field], settings: ReadSettings
 ) -> Iterator[Piece]:
-    comments, sizes, line, blocks = _preamble(blocks, lambda text: text.startswith("%"))
+    comments, sizes, line, blocks = _preamble(blocks, COMMENT)
     matrix = _matrix(comments, sizes, line)
     if matrix.rows != matrix.columns and not settings.bipartite:
         cause = f"the matrix is {matrix.rows} x {matrix.columns}, so its rows and columns are different vertices"
         raise FileError(f"{cause}; give --bipartite", line)
     if matrix.symmetric and settings.bipartite:
         raise FileError("a symmetric matrix has the same vertices as rows and as columns; leave out --bipartite", line)
-    width, blocks = _width(blocks, lambda text: text.startswith("%"), 2, 3)
+    width, blocks = _width(blocks, COMMENT, 2)
     roles = _roles(["source", "target", "weight"][:width], fields, settings)
     both_ways = "" if matrix.symmetric or settings.bipartite else "; entries (i, j) and (j, i) add up"
     source.note(f"{describe(roles, None)} (Matrix Market, sizes on line {line}{both_ways})")
@@ -68,16 +68,15 @@ def read_matrix_market(
                 columns[role] = numbers if names is None else names[numbers - 1]
         yield piece._replace(batch=Batch(piece.batch.sign, columns))
     if count != matrix.entries:
-        raise FileError(
-            f"this line promises {matrix.entries} entries, but {count} follow: the file is cut or altered", line
-        )
+        cause = f"this line promises {matrix.entries} entries, but {count} follow"
+        raise FileError(f"{cause}: the file is cut or altered", line)
 
 
 def read_dimacs(
     source: Source, blocks: Iterator[Block], fields: Sequence[Field], settings: ReadSettings
 ) -> Iterator[Piece]:
-    _, problem, line, blocks = _preamble(blocks, _DIMACS_REMARK.match)
-    width, blocks = _width(blocks, _DIMACS_REMARK.match, 3, 4)
+    _, problem, line, blocks = _preamble(blocks, _DIMACS_REMARK)
+    width, blocks = _width(blocks, _DIMACS_REMARK, 3)
     roles = ["op", *_roles(["source", "target", "weight"][: width - 1], fields, settings)]
     source.note(f"reading {', '.join(roles[1:])} from the e and a lines (DIMACS; arcs in both directions add up)")
     shape = Shape(BLANKS, width, width, comment=_DIMACS_REMARK, marks=b"cnv")
@@ -92,31 +91,34 @@ def read_dimacs(
         source.warn(f"line {line} promises {promised} edges, and {count} follow")
 
 
-def _preamble(
-    blocks: Iterator[Block], is_comment: Callable[[str], object]
-) -> tuple[list[str], str, int, Iterator[Block]]:
-    """The comments at the top, the first other line, its number, and the blocks below it."""
-    comments = []
+def _first_entry(blocks: Iterator[Block], remark: re.Pattern[str]) -> tuple[list[str], Block | None]:
+    """The remarks at the top, and the rest of the block from the first other line on."""
+    remarks: list[str] = []
     for block in blocks:
         for line, match in enumerate(LINE.finditer(block.data), block.line):
-            text = match[1].decode().strip(" \t")
-            if text and not is_comment(text):
-                below = Block(block.data[match.end() :], line + 1, block.last)
-                return comments, text, line, itertools.chain([below], blocks)
-            comments += [text] * bool(text)
-    raise FileError("the line with the sizes is missing")
+            if text := match[1].decode().strip(" \t"):
+                if not remark.match(text):
+                    return remarks, Block(block.data[match.start() :], line, block.last)
+                remarks.append(text)
+    return remarks, None
 
 
-def _width(blocks: Iterator[Block], is_comment: Callable[[str], object], *allowed: int) -> tuple[int, Iterator[Block]]:
+def _preamble(blocks: Iterator[Block], remark: re.Pattern[str]) -> tuple[list[str], str, int, Iterator[Block]]:
+    """The remarks at the top, the line with the sizes, its number, and the blocks below it."""
+    remarks, rest = _first_entry(blocks, remark)
+    if rest is None:
+        raise FileError("the line with the sizes is missing")
+    return remarks, rest.first_line().strip(), rest.line, itertools.chain([rest.after(1)], blocks)
+
+
+def _width(blocks: Iterator[Block], remark: re.Pattern[str], least: int) -> tuple[int, Iterator[Block]]:
     """The number of cells in the first entry, since published files often have other ones than they declare."""
-    for block in blocks:
-        for line, match in enumerate(LINE.finditer(block.data), block.line):
-            text = match[1].decode().strip(" \t")
-            if text and not is_comment(text):
-                if len(text.split()) not in allowed:
-                    raise FileError(f"{shown(text)} is not two vertices and perhaps a weight", line)
-                return len(text.split()), itertools.chain([block], blocks)
-    return allowed[0], blocks
+    rest = _first_entry(blocks, remark)[1]
+    if rest is None:
+        return least, blocks
+    if (width := len(rest.first_line().split())) not in (least, least + 1):
+        raise FileError(f"{shown(rest.first_line())} is not two vertices and perhaps a weight", rest.line)
+    return width, itertools.chain([rest], blocks)
 
 
 def _roles(usual: Roles, fields: Sequence[Field], settings: ReadSettings) -> Roles:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sparsiflow_sketches.arrays import Array
+from sparsiflow_sketches.names import Texts
 
 from ...protocols import Field
 from ...settings.files import ReadSettings
@@ -95,5 +96,8 @@ def _cells(column: Any, role: str, field: Field | None, row: int) -> Cells | Arr
         column = column.cast(pa.int64())
     if pa.types.is_integer(column.type) and not column.null_count and role != "op":
         return np.asarray(column.to_numpy())
-    texts: list[str] = column.cast(pa.large_string()).fill_null("").to_pylist()
-    return texts
+    texts = column.cast(pa.large_string()).fill_null("")
+    texts.validate(full=True)
+    _, offsets, data = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return Texts(np.frombuffer(data or b"", np.uint8), bounds[:-1], bounds[1:])

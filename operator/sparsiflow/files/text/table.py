@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sparsiflow_sketches.arrays import Ints
+from sparsiflow_sketches.arrays import Bytes, Ints
 from sparsiflow_sketches.names import Texts
 
 from ..errors import FileError, shown
@@ -67,15 +67,14 @@ class _Splitter:
         self._warned = False
         self._header = shape.header.cells[: shape.width] if shape.header else None
         self._compiled = False
-        self._carried: Block | None = None
-        """The start of a row whose quoted cell goes on in the next block."""
+        self._carried, self._carried_from = "", 0
+        """The start of a row whose quoted cell goes on in the next block, and its line."""
 
     def split(self, block: Block) -> Iterator[Rows]:
-        if self._carried:
-            block, self._carried = Block(self._carried.data + block.data, self._carried.line, block.last), None
-        self._compiled = self._compiled or len(block.data) >= COMPILED_FROM_BYTES
-        rows = self._plain(block) if self._compiled and block.data else None
-        if rows is None and len(block.data) >= COMPILED_FROM_BYTES and (halves := block.halves()):
+        large = len(block.data) >= COMPILED_FROM_BYTES
+        self._compiled |= large
+        rows = self._plain(block) if self._compiled and block.data and not self._carried else None
+        if rows is None and large and len(self._carried) < COMPILED_FROM_BYTES and (halves := block.halves()):
             for half in halves:  # so that one odd line does not slow all the others
                 yield from self.split(half)
             return
@@ -103,7 +102,7 @@ class _Splitter:
         columns: list[Cells] = [Texts(data, start[column], end[column]) for column in range(shape.width)]
         return Rows(columns, np.arange(block.line, block.line + lines))
 
-    def _may_repeat_header(self, data: Ints, start: Ints, end: Ints) -> bool:
+    def _may_repeat_header(self, data: Bytes, start: Ints, end: Ints) -> bool:
         if self._header is None:
             return False
         rows: slice | Ints = slice(None)
@@ -117,8 +116,10 @@ class _Splitter:
 
     def _general(self, block: Block) -> Rows:
         shape, rows, lines = self._shape, [], []
+        text, line = self._carried + block.data.decode(), self._carried_from or block.line
+        self._carried, self._carried_from = "", 0
         try:
-            for record in records(block.data.decode(), block.line, shape.separator, shape.comment):
+            for record in records(text, line, shape.separator, shape.comment):
                 cells = self._marked(record) if record.comment else record.cells
                 if cells and len(cells) != shape.width:
                     cells = self._fitted(cells, record)
@@ -128,7 +129,7 @@ class _Splitter:
         except OpenQuoteError as error:
             if block.last or len(error.rest) > MAX_LINE_BYTES:
                 raise
-            self._carried = Block(error.rest.encode(), error.line or block.line, False)
+            self._carried, self._carried_from = error.rest, error.line or line
         return Rows([list(column) for column in zip(*rows, strict=True)], np.array(lines, np.int64))
 
     def _marked(self, record: Record) -> list[str]:

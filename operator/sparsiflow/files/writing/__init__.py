@@ -48,9 +48,10 @@ def write_result(result: Result, settings: OutputSettings, original: Result | No
     path = settings.output or "-"
     with ExitStack() as files:
         if settings.plot:
-            from .plot import draw
+            from .plot import picture
 
-            draw(result, original, files.enter_context(replacing(settings.plot)), settings.plot)
+            image = picture(result, original, settings.plot)
+            files.enter_context(replacing(settings.plot)).write(image)
         if settings.report:
             report = json.dumps(result.report, indent=2) + "\n"
             files.enter_context(replacing(settings.report)).write(report.encode())

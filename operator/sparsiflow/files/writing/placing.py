@@ -26,17 +26,18 @@ def positions(n: int, ends: Ints, weight: Floats) -> Floats:
     points = rng.uniform(-0.7, 0.7, (n, 2))
     for component in np.argsort(-sizes, kind="stable")[:_MAX_ARRANGED]:
         members = np.flatnonzero(labels == component)
-        points[members] = _connected(adjacency[members][:, members], rng)
+        arranged = _connected(adjacency[members][:, members], rng)
+        points[members, 0], points[members, 1] = arranged.real, arranged.imag
     radii = np.sqrt(sizes)
     placed: Floats = points * radii[labels, None] + _centres(radii)[labels]
     return placed
 
 
-def _connected(adjacency: Any, rng: np.random.Generator) -> Floats:
-    """Points in the unit disc: edges pull and vertices push (Fruchterman and Reingold), from a smoothed start."""
+def _connected(adjacency: Any, rng: np.random.Generator) -> Any:
+    """Complex points in the unit disc: edges pull and vertices push (Fruchterman and Reingold), from a smoothed start."""
     n = adjacency.shape[0]
     if n <= 3:
-        return np.stack([np.cos(2 * np.pi * np.arange(n) / n), np.sin(2 * np.pi * np.arange(n) / n)], axis=1) * 0.7
+        return 0.7 * np.exp(2j * np.pi * np.arange(n) / n)
     points = _smoothed(adjacency, rng) @ [1, 1j] + 0.01 * rng.standard_normal((n, 2)) @ [1, 1j]
     springs = sp.triu(adjacency).tocoo()
     degree = adjacency.sum(axis=1)
@@ -51,8 +52,11 @@ def _connected(adjacency: Any, rng: np.random.Generator) -> Floats:
             apart = points - np.roll(points, shift)
             force += 0.3 / _RIVALS * apart / (np.abs(apart) ** 2 + 0.01)
         points += force * np.minimum(0.5, step / np.maximum(np.abs(force), 1e-12))
+    points -= points.mean()
+    reach = 2 * np.quantile(np.abs(points), 0.95)  # a few far vertices must not squeeze all the others into a dot
+    points *= np.tanh(np.abs(points) / reach) / np.maximum(np.abs(points), 1e-12)
     points -= (points.real.min() + points.real.max()) / 2 + 1j * (points.imag.min() + points.imag.max()) / 2
-    return np.stack([points.real, points.imag], axis=1) / np.abs(points).max()  # type: ignore[no-any-return]
+    return points / np.abs(points).max()
 
 
 def _smoothed(adjacency: Any, rng: np.random.Generator) -> Floats:

@@ -1,15 +1,17 @@
 """Draws a result and its spectrum, through the extra `plot`."""
 
-import os
-from typing import IO, Any
+import io
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from sparsiflow_sketches.arrays import Floats
+from sparsiflow_sketches.arrays import Floats, Ints
+from sparsiflow_sketches.solver import SolverError
 from sparsiflow_sketches.sparsifier import Sparsifier
 
 from ...protocols import Result
@@ -17,12 +19,12 @@ from ..errors import FileError
 from ..progress import working
 from .placing import positions
 
-_EIGENVALUES = 24
+_EIGENVALUES = 12
 _MAX_DRAWN = 40_000
 _RESULT, _ORIGINAL, _INK = "#1f6fb2", "#d9822b", "#22303c"
 
 
-def draw(result: Result, original: Result | None, stream: IO[bytes], path: str) -> None:
+def picture(result: Result, original: Result | None, path: str) -> bytes:
     """`original` is the whole graph, whose spectrum is drawn beside the result's. `path` gives the format."""
     columns = result.columns()
     if "weight" not in columns:
@@ -32,11 +34,15 @@ def draw(result: Result, original: Result | None, stream: IO[bytes], path: str) 
     with working("drawing"):
         if {"source", "target"} <= columns.keys():
             _draw_graph(left, _graph(result))
-            _draw_spectra(right, _graph(result), None if original is None else _graph(original))
+            try:
+                _draw_spectra(right, _graph(result), None if original is None else _graph(original))
+            except SolverError:  # the result is worth more than half of its picture
+                right.set_title("the eigenvalues did not converge")
         else:
             _draw_rows(left, right, result)
         figure.suptitle(_headline(result), color=_INK)
-        figure.savefig(stream, format=os.path.splitext(path)[1][1:].lower() or "png")
+        figure.savefig(image := io.BytesIO(), format=path.rpartition(".")[2].lower())
+    return image.getvalue()
 
 
 def _graph(result: Result) -> Sparsifier:
@@ -58,11 +64,11 @@ def _draw_graph(axes: Any, graph: Sparsifier) -> None:
     vertices, ends = np.unique(np.concatenate([graph.source, graph.target]), return_inverse=True)
     ends = ends.reshape(2, -1).T
     points = positions(len(vertices), ends, graph.weight)
-    drawn = np.random.default_rng(0).permutation(len(ends))[:_MAX_DRAWN]
-    lengths = np.linalg.norm(points[ends[drawn, 0]] - points[ends[drawn, 1]], axis=1)
+    drawn = _drawn(len(vertices), ends)
+    lengths = np.linalg.norm(points[drawn[:, 0]] - points[drawn[:, 1]], axis=1)
     # The same amount of ink whatever the size, so that a dense graph is not a blot and a sparse one not a blank.
     alpha = float(np.clip(250 * np.ptp(points) / max(lengths.sum(), 1e-9), 0.02, 0.8)) if len(points) else 1
-    lines = LineCollection(list(points[ends[drawn]]), colors=_RESULT, linewidths=0.5, alpha=alpha)
+    lines = LineCollection(list(points[drawn]), colors=_RESULT, linewidths=0.5, alpha=alpha)
     lines.set_rasterized(len(drawn) > 2000)
     axes.add_collection(lines)
     size = float(np.clip(2500 / max(len(points), 1), 0.3, 30))
@@ -72,20 +78,33 @@ def _draw_graph(axes: Any, graph: Sparsifier) -> None:
     axes.set_axis_off()
 
 
+def _drawn(n: int, ends: Ints) -> Ints:
+    """A sample of the edges, with a spanning forest, so that the picture shows no cut that the graph lacks."""
+    if len(ends) <= _MAX_DRAWN:
+        return ends
+    order = np.random.default_rng(0).permutation(len(ends))
+    forest = minimum_spanning_tree(sp.csr_matrix((order + 1.0, (ends[:, 0], ends[:, 1])), shape=(n, n)))
+    chosen: Ints = ends[(order < _MAX_DRAWN) | np.isin(order + 1.0, forest.data)]
+    return chosen
+
+
 def _draw_spectra(axes: Any, graph: Sparsifier, original: Sparsifier | None) -> None:
     values = _low_eigenvalues(graph)
     if original is not None:
         true, epsilon = _low_eigenvalues(original), graph.report.get("epsilon", 0)
         ranks = np.arange(1, len(true) + 1)
-        band = {"color": _ORIGINAL, "alpha": 0.15, "linewidth": 0, "label": f"original \u00b1 {epsilon:.0%}"}
-        axes.fill_between(ranks, (1 - epsilon) * true, (1 + epsilon) * true, **band)
+        band = {"color": _ORIGINAL, "alpha": 0.25, "linewidth": 9, "label": f"original \u00b1 {epsilon:.0%}"}
+        axes.vlines(ranks, (1 - epsilon) * true, (1 + epsilon) * true, **band)
         axes.plot(ranks, true, "o", color=_ORIGINAL, fillstyle="none", ms=9, label=f"original, {len(original):,} edges")
     axes.plot(np.arange(1, len(values) + 1), values, "o", color=_RESULT, ms=4, label=f"result, {len(graph):,} edges")
     axes.set(title="lowest non-zero eigenvalues of the Laplacian", xlabel="rank", ylabel="eigenvalue")
-    axes.set_ylim(bottom=0)
+    if len(values) and values[-1] > 100 * values[0] > 0:
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
 
 
 def _low_eigenvalues(graph: Sparsifier) -> Floats:
