@@ -11,7 +11,8 @@ from ..jit import inline, kernel
 from ..machine import high_product, prefetch
 from .items import Items
 
-_FULL, _FRESH = 0.8, 0.6  # the load at which the table is rebuilt, and the load after
+_FULL = 0.8  # the load at which the table is rebuilt
+_ROOMY, _TIGHT = 0.42, 0.6  # the load after: at first, and once folding has begun and memory counts for more
 _ONE = np.float64(1).view(np.uint64)
 _SALT = np.uint64(0xFFFF)
 _TIMES_SHIFT = np.uint64(16)
@@ -27,7 +28,7 @@ class ExactTable:
     def __init__(self) -> None:
         self.size = 0
         """Items whose count is not 0."""
-        self._used = 0
+        self._used, self._fresh = 0, _ROOMY
         self._rows: Words = np.zeros((8, 2), np.uint64)
         # Not from the seed: one table's rows, added in order to another with the same hash, would pile up.
         self._secret = np.uint64(secrets.randbits(64))
@@ -39,7 +40,7 @@ class ExactTable:
     def growth_bytes(self, items: int) -> int:
         """The size of the new table if this many more items force a rebuild, with the third word."""
         needed = self._used + items > _FULL * len(self._rows) or self._rows.shape[1] == 2
-        return int(24 * (self.size + items) / _FRESH) if needed else 0
+        return int(24 * (self.size + items) / self._fresh) if needed else 0
 
     def add(self, items: Items) -> None:
         bits = items.weight.view(np.uint64)
@@ -54,9 +55,9 @@ class ExactTable:
             self.size += gained
             if done == items.size:
                 break
-            self._rebuild(self.size + min(items.size - done, 2 * self.size + 1024))
-        if 2 * self.size + 8 < _FRESH * len(self._rows) and (done >= 1024 or 2 * self.size < self._used):
-            self._rebuild(self.size)
+            self._rebuild(coming=min(items.size - done, 2 * self.size + 1024))
+        if 2 * self.size + 8 < _TIGHT * len(self._rows) and (done >= 1024 or 2 * self.size < self._used):
+            self._rebuild(coming=0)
 
     def items(self) -> Items:
         """In no particular order."""
@@ -65,13 +66,17 @@ class ExactTable:
         return items
 
     def replace(self, items: Items) -> None:
-        """Hold just these, which are distinct."""
-        self._rows = np.zeros((int(items.size / _FRESH) + 8, 2), np.uint64)
+        """Hold just these, which are distinct, and keep tight from now on."""
+        self._fresh = _TIGHT
+        self._rows = np.zeros((int(items.size / _TIGHT) + 8, 2), np.uint64)
         self.size = self._used = 0
         self.add(items)
 
-    def _rebuild(self, size: int) -> None:
-        rows = np.zeros((int(size / _FRESH) + 8, self._rows.shape[1]), np.uint64)
+    def _length_for(self, coming: int) -> int:
+        return int(max(self.size / self._fresh, (self.size + coming) / _TIGHT)) + 8
+
+    def _rebuild(self, coming: int) -> None:
+        rows = np.zeros((self._length_for(coming), self._rows.shape[1]), np.uint64)
         _move(self._rows, rows, self._secret)
         self._rows, self._used = rows, self.size
 

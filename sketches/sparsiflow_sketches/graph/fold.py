@@ -1,103 +1,141 @@
 """The hot path: adds a batch of items to the cells and counters.
 
-An item touches a dozen cache lines at each end. The ends are therefore first sorted by vertex, roughly, so that a
-vertex's blocks are fetched once a batch and not once an item.
+An item touches a dozen cache lines at each end. The ends are therefore first sorted into bins of vertices, so that
+a vertex's blocks are fetched once a batch and not once an item.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Ints, Words
+from ..arrays import Array, Bools, Ints, Words
 from ..jit import inline, kernel
+from ..machine import prefetch
 from .blocks import LABEL_RANGE, Blocks, Index, row_of
 from .cells import TAG_BITS, add_to_cells, add_to_degree, encode, item_hash, make_tag, split_tag
-from .counters import add_to_counters, band_of, bands_of, steps
-from .items import Items, pair_hash, rounded, split_weight
+from .counters import add_to_counters, band_of, steps
+from .items import FRACTION_BITS, Items, pair_hash, split_weight
 
-_BINS = 256
-_EXACT, _FOLDED, _LACKS_COUNTERS = range(3)
+_BINS = 1024
+_TABLE_BITS = 10
+_BUSY = 12  # ends for each vertex of a bin, from which it pays to fetch all of the bin's blocks in one sweep
 
 
-def fold(items: Items, keys: Words, cells: Blocks, counters: Blocks) -> Items:
-    """Folds the items that have a block on their table at both ends, and returns the others."""
+def fold(items: Items, keys: Words, cells: Blocks, counters: Blocks) -> Bools:
+    """Folds the items that have a block on their table at both ends. Returns which those are."""
+    folded = np.zeros(items.size, np.bool_)
     if not len(cells):
-        return items
-    shift = (len(cells.index.row) // _BINS).bit_length()
+        return folded
+    shift = (len(cells.index.row) // (_BINS + 1)).bit_length()
     bits, tables = items.weight.view(np.uint64), items.tables(keys)
-    fate, sizes = np.empty(items.size, np.int8), np.zeros(_BINS, np.int64)
-    _route(items.u, items.v, bits, tables, cells.index, counters.index, shift, fate, sizes)
-    if fate.max(initial=0) == _LACKS_COUNTERS:
-        _provide_counters(items.take(np.flatnonzero(fate == _LACKS_COUNTERS)), counters)
-    ends = np.empty((sizes.sum(), 3), np.uint64)
-    _sort_ends(keys, items.u, items.v, bits, items.times, tables, fate, shift, np.cumsum(sizes) - sizes, ends)
-    _add_ends(keys, ends, cells.data, cells.index, counters.data, counters.index)
-    return items.take(np.flatnonzero(fate == _EXACT))
+    sizes = np.zeros((len(cells.index.row) >> shift) + 1, np.int64)
+    _route(items.u, items.v, tables, cells.index, shift, folded, sizes)
+    bounds = np.concatenate([[0], np.cumsum(sizes)])
+    ends = np.empty((bounds[-1], 2), np.int64)
+    _sort_ends(items.u, items.v, bits, items.times, tables, folded, shift, bounds.copy(), ends)
+    lacking = _add_ends(keys, ends, bounds, shift, cells.data, cells.index, counters.data, counters.index)
+    if lacking:
+        _count_late(ends[:lacking], keys, counters)
+    return folded
 
 
-def _provide_counters(items: Items, counters: Blocks) -> None:
-    bands = bands_of(rounded(items.weight))
+def _count_late(ends: Ints, keys: Words, counters: Blocks) -> None:
+    """Gives counters to the vertices that had none in an end's band, and adds those ends to them."""
+    vertices, _, table, tag, _ = _unpack.py_func(ends[:, 0], ends[:, 1])  # type: ignore[attr-defined]
+    bands = (table - (tag >> FRACTION_BITS)) >> 1
     for band in np.unique(bands).tolist():
-        here = bands == band
-        counters.provide(band, np.unique(np.concatenate([items.u[here], items.v[here]])))
+        counters.provide(band, np.flatnonzero(np.bincount(vertices[bands == band])))
+    _count(keys, ends, counters.data, counters.index)
 
 
 @kernel
-def _route(
-    u: Ints, v: Ints, bits: Words, tables: Ints, cells: Index, counters: Index, shift: int, fate: Ints, sizes: Ints
-) -> None:
+def _route(u: Ints, v: Ints, tables: Ints, cells: Index, shift: int, folded: Bools, sizes: Ints) -> None:
     for i in range(len(u)):
-        if row_of(cells, tables[i], u[i]) | row_of(cells, tables[i], v[i]) < 0:
-            fate[i] = _EXACT
-            continue
-        band = band_of(split_weight(bits[i])[0])
-        fate[i] = _LACKS_COUNTERS if row_of(counters, band, u[i]) | row_of(counters, band, v[i]) < 0 else _FOLDED
-        sizes[np.uint32(u[i] >> shift)] += 1
-        sizes[np.uint32(v[i] >> shift)] += 1
+        if row_of(cells, tables[i], u[i]) | row_of(cells, tables[i], v[i]) >= 0:
+            folded[i] = True
+            sizes[np.uint32(u[i] >> shift)] += 1
+            sizes[np.uint32(v[i] >> shift)] += 1
 
 
 @inline
-def _put_end(ends: Words, places: Ints, shift: int, vertex: Any, what: int, other_key: Any, times: Any) -> None:
+def _put_end(ends: Ints, places: Ints, shift: int, vertex: Any, other: Any, what: Any) -> None:
     place = np.uint64(places[np.uint32(vertex >> shift)])
     places[np.uint32(vertex >> shift)] += 1
-    ends[place, 0], ends[place, 1], ends[place, 2] = np.int64(vertex) << 32 | what, other_key, times
+    ends[place, 0], ends[place, 1] = np.int64(vertex) << 32 | other, what
+
+
+@inline
+def _unpack(who: Any, what: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """An end's vertex, other vertex, table, tag and count."""
+    table = (what >> TAG_BITS & (1 << _TABLE_BITS) - 1) - LABEL_RANGE
+    return who >> 32, who & 0xFFFFFFFF, table, what & (1 << TAG_BITS) - 1, what >> _TABLE_BITS + TAG_BITS
 
 
 @kernel
 def _sort_ends(
-    keys: Words,
-    u: Ints,
-    v: Ints,
-    bits: Words,
-    times: Ints,
-    tables: Ints,
-    fate: Ints,
-    shift: int,
-    places: Ints,
-    ends: Words,
+    u: Ints, v: Ints, bits: Words, times: Ints, tables: Ints, folded: Bools, shift: int, places: Ints, ends: Ints
 ) -> None:
-    """An end is three words: vertex, table and tag; the other end's key; the count."""
     for i in range(len(u)):
-        if fate[i] != _EXACT:
+        if folded[i]:
             exponent, fraction = split_weight(bits[i])
-            what = (tables[i] + LABEL_RANGE) << TAG_BITS | make_tag(tables[i] - exponent, fraction)
-            _put_end(ends, places, shift, u[i], what, keys[np.uint32(v[i])], times[i])
-            _put_end(ends, places, shift, v[i], what, keys[np.uint32(u[i])], times[i])
+            what = (times[i] << _TABLE_BITS | tables[i] + LABEL_RANGE) << TAG_BITS
+            what |= make_tag(tables[i] - exponent, fraction)
+            _put_end(ends, places, shift, u[i], v[i], what)
+            _put_end(ends, places, shift, v[i], u[i], what)
+
+
+@inline
+def _fetch(data: Array, index: Index, first: int, end: int) -> None:
+    for vertex in range(first, min(end, len(index.row))):
+        for row in index.row[vertex]:
+            if row >= 0:
+                for at in range(0, data.shape[1], 64 // data.itemsize):
+                    prefetch(data[row], at)
+
+
+@inline
+def _count_end(counters: Array, index: Index, vertex: Any, table: Any, tag: Any, pair: Any, signed: Any) -> bool:
+    depth, digits = split_tag(tag)
+    block = row_of(index, band_of(table - depth), vertex)
+    if block >= 0:
+        add_to_counters(counters, np.uint64(block), pair, steps(table - depth, digits) * signed)
+    return block >= 0
 
 
 @kernel
-def _add_ends(keys: Words, ends: Words, cells: Words, cell_index: Index, counters: Array, counter_index: Index) -> None:
+def _add_ends(
+    keys: Words,
+    ends: Ints,
+    bounds: Ints,
+    shift: int,
+    cells: Words,
+    of_cells: Index,
+    counters: Array,
+    of_counters: Index,
+) -> int:
+    """Ends whose vertex has no counters yet are moved to the front of `ends`. Returns how many those are."""
+    lacking = 0
+    for bin in range(len(bounds) - 1):
+        if bounds[bin + 1] - bounds[bin] >= _BUSY << shift:
+            _fetch(cells, of_cells, bin << shift, bin + 1 << shift)
+            _fetch(counters, of_counters, bin << shift, bin + 1 << shift)
+        for i in range(np.uint64(bounds[bin]), np.uint64(bounds[bin + 1])):
+            vertex, other, table, tag, times = _unpack(ends[i, 0], ends[i, 1])
+            key, other_key = keys[np.uint64(vertex)], keys[np.uint64(other)]
+            pair = pair_hash(key, other_key)
+            item, row = item_hash(pair, tag), np.uint64(row_of(of_cells, table, vertex))
+            low, high = encode(key, other_key, tag, item, times)
+            add_to_cells(cells, row, item, low, high)
+            add_to_degree(cells, row, tag, times)
+            if not _count_end(counters, of_counters, vertex, table, tag, pair, times if key < other_key else -times):
+                ends[lacking, 0], ends[lacking, 1] = ends[i, 0], ends[i, 1]
+                lacking += 1
+    return lacking
+
+
+@kernel
+def _count(keys: Words, ends: Ints, counters: Array, index: Index) -> None:
     for i in range(len(ends)):
-        what, other_key, times = int(ends[i, 0]), ends[i, 1], np.int64(ends[i, 2])
-        what = np.int64(what)
-        vertex, table, tag = what >> 32, (what >> TAG_BITS & 0xFFFF) - LABEL_RANGE, what & 0xFFFF
-        key = keys[np.uint64(vertex)]
-        pair = pair_hash(key, other_key)
-        item = item_hash(pair, tag)
-        row = np.uint64(row_of(cell_index, table, vertex))
-        low, high = encode(key, other_key, tag, item, times)
-        add_to_cells(cells, row, item, low, high)
-        add_to_degree(cells, row, tag, times)
-        depth, digits = split_tag(tag)
-        amount = steps(table - depth, digits) * (times if key < other_key else -times)
-        add_to_counters(counters, np.uint64(row_of(counter_index, band_of(table - depth), vertex)), pair, amount)
+        vertex, other, table, tag, times = _unpack(ends[i, 0], ends[i, 1])
+        key, other_key = keys[vertex], keys[other]
+        _count_end(counters, index, vertex, table, tag, pair_hash(key, other_key), times if key < other_key else -times)

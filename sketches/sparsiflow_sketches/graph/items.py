@@ -42,7 +42,7 @@ class Items(NamedTuple):
     @classmethod
     def empty(cls, length: int = 0) -> "Items":
         types = (np.int32, np.int32, np.float64, np.uint16, np.int64)
-        return cls(*(np.empty(length, dtype) for dtype in types))
+        return cls._make(np.empty(length, dtype) for dtype in types)
 
     @classmethod
     def joined(cls, parts: Sequence["Items"]) -> "Items":
@@ -53,7 +53,7 @@ class Items(NamedTuple):
         return len(self.u)
 
     def take(self, chosen: Array | slice) -> "Items":
-        return Items(*(column[chosen] for column in self))
+        return Items._make(column[chosen] for column in self)
 
     def renumbered(self, numbers: Ints) -> "Items":
         return self._replace(u=numbers[self.u], v=numbers[self.v])
@@ -98,4 +98,4 @@ def table_of(pair: Any, bits: Any, salt: Any) -> int:
 @kernel
 def _tables(keys: Words, u: Ints, v: Ints, bits: Words, salt: Array, tables: Ints) -> None:
     for i in range(len(u)):
-        tables[i] = table_of(pair_hash(keys[u[i]], keys[v[i]]), bits[i], salt[i])
+        tables[i] = table_of(pair_hash(keys[np.uint32(u[i])], keys[np.uint32(v[i])]), bits[i], salt[i])

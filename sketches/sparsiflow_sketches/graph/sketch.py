@@ -113,7 +113,7 @@ class GraphSketch:
 
     def growth_bytes(self, updates: int) -> int:
         """About the most memory that a batch of this many updates can take on top of `nbytes`, names' text aside."""
-        return self._state.exact.growth_bytes(updates) + 128 * min(updates, CHUNK) + 96 * updates
+        return self._state.exact.growth_bytes(updates) + 96 * min(updates, CHUNK) + 96 * updates
 
     def __eq__(self, other: object) -> bool:
         """Whether both stand for the same updates, whatever their order and however much is folded."""

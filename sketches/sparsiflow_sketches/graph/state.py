@@ -20,7 +20,7 @@ from .fold import fold
 from .items import Items
 from .vertices import Vertices
 
-CHUNK = 1 << 19
+CHUNK = 1 << 20
 """Items handled at a time, which bounds the scratch memory."""
 
 
@@ -36,6 +36,7 @@ class State:
         self._reviewed_size = 0  # of the exact table, when its cores were last folded
         self._unreviewed = 0  # items added since then
         self._unswept = 0  # items added since dead vertices and blocks were last looked for
+        self._most_live = 0  # the most net updates since then
 
     @property
     def nbytes(self) -> int:
@@ -45,19 +46,21 @@ class State:
         """Add items over this state's vertex numbers, with no self-loop and no zero weight."""
         for first in range(0, items.size, CHUNK):
             chunk = items.take(slice(first, first + CHUNK))
-            self.exact.add(fold(chunk, self.vertices.keys, self.cells, self.counters))
+            self.exact.add(chunk.take(np.flatnonzero(~self._fold(chunk))) if len(self.cells) else chunk)
             self._unreviewed += chunk.size
             self._unswept += chunk.size
             self._reviewed_size = min(self._reviewed_size, self.exact.size)
-            if self.exact.size > 1.3 * self._reviewed_size:
+            if self.exact.size > 1.5 * self._reviewed_size:
                 self._fold_cores()
 
     def tidy(self) -> None:
         """Upkeep between batches, each kind only once enough updates have come to pay for it. It renumbers."""
         if self._unreviewed > 8 * self.exact.size:
             self._fold_cores()
-        if self._unswept > self.nbytes // 4 + 1024:
-            self._unswept = 0
+        live = abs(self.tallies["net_updates"])
+        self._most_live = max(self._most_live, live)
+        if self._unswept > self.nbytes // 16 + 1024 or 8 * live < self._most_live:
+            self._unswept, self._most_live = 0, live
             self._drop_the_dead()
 
     def absorb(self, contents: Contents) -> None:
@@ -134,7 +137,15 @@ class State:
     def _refold(self, items: Items) -> None:
         """Restore the invariant after blocks were given out. `items` are all the exact ones."""
         chunks = (items.take(slice(first, first + CHUNK)) for first in range(0, items.size, CHUNK))
-        self.exact.replace(Items.joined([fold(one, self.vertices.keys, self.cells, self.counters) for one in chunks]))
+        folded = np.concatenate([np.zeros(0, np.bool_), *map(self._fold, chunks)])
+        if 8 * np.count_nonzero(folded) > items.size:
+            self.exact.replace(items.take(np.flatnonzero(~folded)))
+        else:
+            gone = items.take(np.flatnonzero(folded))
+            self.exact.add(gone._replace(times=-gone.times))
+
+    def _fold(self, items: Items) -> Bools:
+        return fold(items, self.vertices.keys, self.cells, self.counters)
 
     def _in_use(self, items: Items, alive: Bools) -> Bools:
         used = np.zeros(self.vertices.count, np.bool_)

@@ -1,10 +1,11 @@
 """Turns a batch of updates, as users give it, into items of the state."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Ints
+from ..arrays import Array
 from ..columns import as_signs, as_weights, common_length
 from ..errors import InvalidUpdateError
 from ..hashing import subkey
@@ -12,6 +13,8 @@ from ..names import Names, Texts, as_names
 from .items import Items
 from .keys import keys_of, name_secret
 from .state import CHUNK, State
+
+_NAMES_AT_ONCE = 1 << 15  # so that their keys stay in the cache
 
 
 def apply_updates(state: State, seed: int, sign: Any, source: Any, target: Any, weight: Any, id: Any) -> None:
@@ -22,25 +25,35 @@ def apply_updates(state: State, seed: int, sign: Any, source: Any, target: Any, 
     length = common_length(sign=signs, source=sources, target=targets, weight=weights, id=ids)
     if not length:
         return
-    u, v = (_numbers(state, names, name_secret(seed)) for names in (sources, targets))
+    u, v = (_numbered(state, names, name_secret(seed)) for names in (sources, targets))
+    if state.vertices.has_texts or isinstance(sources, Texts) or isinstance(targets, Texts):
+        u, v = iter(list(u)), iter(list(v))  # a text's key can collide, which must show before anything is added
     salts = np.zeros(1, np.uint16) if ids is None else _salts(ids, subkey(seed, "ids"))
-    columns = (u, v, weights, salts, signs)
+    scratch = Items.empty(min(CHUNK, length))
+    columns = (u, v, _chunks(weights), _chunks(salts), _chunks(signs))
     for first in range(0, length, CHUNK):
-        items = Items.empty(min(CHUNK, length - first))
-        for chunk, column in zip(items, columns, strict=True):
-            chunk[:] = column if len(column) == 1 else column[first : first + CHUNK]
+        items = scratch.take(slice(length - first))
+        for place, column in zip(items, columns, strict=True):
+            if (chunk := next(column, None)) is not None:  # else it is a scalar, still in place from the first chunk
+                place[:] = chunk
         state.add(_tallied(items, state.tallies))
     state.tidy()
 
 
-def _numbers(state: State, names: Names, secret: np.uint64) -> Ints:
-    numbers = np.empty(len(names), np.int32)
-    for first in range(0, len(names), CHUNK):
-        try:
-            numbers[first : first + CHUNK] = state.vertices.number(*keys_of(names[first : first + CHUNK], secret))
-        except InvalidUpdateError as error:
-            raise InvalidUpdateError(str(error), first + (error.index or 0)) from None
-    return numbers
+def _chunks(column: Array) -> Iterator[Array]:
+    return (column[first : first + CHUNK] for first in range(0, len(column), CHUNK))
+
+
+def _numbered(state: State, names: Names, secret: np.uint64) -> Iterator[Array]:
+    """The vertices' numbers, a chunk at a time."""
+    for start in range(0, len(names), CHUNK):
+        numbers = []
+        for first in range(start, min(start + CHUNK, len(names)), _NAMES_AT_ONCE):
+            try:
+                numbers.append(state.vertices.number(*keys_of(names[first : first + _NAMES_AT_ONCE], secret)))
+            except InvalidUpdateError as error:
+                raise InvalidUpdateError(str(error), first + (error.index or 0)) from None
+        yield np.concatenate(numbers)
 
 
 def _salts(ids: Names, secret: np.uint64) -> Array:

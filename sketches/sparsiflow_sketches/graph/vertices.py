@@ -10,7 +10,8 @@ from ..names import Texts
 from .keys import integers_of
 
 _MAX_VERTICES = 2**31 - 1
-_SLOTS_PER_VERTEX = 3  # so few collisions that the branch in a lookup is mostly predicted
+_SLOTS_PER_VERTEX = 6  # so few collisions that the branch in a lookup is mostly predicted
+_CACHED_SLOTS = 1 << 18
 
 
 class Vertices:
@@ -27,6 +28,10 @@ class Vertices:
     @property
     def nbytes(self) -> int:
         return self.keys.nbytes + self._slots.nbytes + self._text.nbytes + self._text_end.nbytes
+
+    @property
+    def has_texts(self) -> bool:
+        return len(self._text) > 0
 
     def spellings(self) -> Texts:
         return Texts(self._text, self._text_end[: self.count], self._text_end[1 : self.count + 1])
@@ -72,7 +77,7 @@ class Vertices:
 
     def _check(self, numbers: Ints, spellings: Texts | None) -> None:
         if spellings is None:
-            if not len(self._text):
+            if not self.has_texts:
                 return
             nothing = np.zeros(len(numbers), np.int64)
             spellings = Texts(self._text, nothing, nothing)
@@ -112,14 +117,15 @@ def _extended(array: Array, length: int) -> Array:
 def _look_up(slots: Ints, keys: Words, count: int, wanted: Words, numbers: Ints, first: int) -> tuple[int, int]:
     """Fills `numbers` from `first` on, until `keys` has no room. Returns where it stopped, and the new count."""
     size = np.uint64(len(slots))
-    for i in range(first, len(wanted)):
-        prefetch(slots, high_product(wanted[min(i + 16, len(wanted) - 1)], size))
+    for i in range(np.uint64(first), np.uint64(len(wanted))):
+        if size > _CACHED_SLOTS:
+            prefetch(slots, high_product(wanted[min(int(np.int64(i)) + 16, len(wanted) - 1)], size))
         slot = high_product(wanted[i], size)
         while slots[slot] >= 0 and keys[np.uint32(slots[slot])] != wanted[i]:
             slot = slot + np.uint64(1) if slot + np.uint64(1) < size else np.uint64(0)
         if slots[slot] < 0:
             if count == len(keys):
-                return i, count
+                return int(np.int64(i)), count
             keys[count] = wanted[i]
             slots[slot] = count
             count += 1

@@ -49,7 +49,7 @@ class Estimate:
     def noise(self) -> Floats:
         """By seen edge, one simulation of the sampling error that is left after all corrections."""
         own, extra = self._own(), self.seen.extra
-        noise = np.sqrt(variance_of(own.weight, extra)) * self._rng.choice([-1.0, 1.0], len(extra))
+        noise: Floats = np.sqrt(variance_of(own.weight, extra)) * self._rng.choice([-1.0, 1.0], len(extra))
         for shown, audit in self._audits:
             noise[shown] = audit.corrected(noise[shown])
         return noise - correction(own, extra, own.reweighted(noise).degrees)

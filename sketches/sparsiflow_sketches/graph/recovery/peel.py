@@ -38,7 +38,8 @@ class Peeler:
         return self._count
 
     def open_rows(self) -> Bools:
-        return (self._leader == np.arange(len(self._leader))) & self._blocks[:, :-2].any(axis=1)
+        still_open: Bools = (self._leader == np.arange(len(self._leader))) & self._blocks[:, :-2].any(axis=1)
+        return still_open
 
     def contract(self, children: Ints, leaves: Ints) -> None:
         """Merge the open sets along a hierarchy over the vertices `leaves`, and peel after each merge."""
@@ -104,10 +105,11 @@ def _decode(blocks: Words, row: int, word: int, names: tuple[Words, Ints, int]) 
     """The two rows, the tag and the signed count of the one item in a cell. The count is 0 if there is no such."""
     keys, first, shift = names
     low, high = blocks[row, word], blocks[row, word + 1]
-    count = np.int64(np.int32(low))
+    count: Any = np.int64(np.int32(low))
     if count:
         body = _body(low, high, count)
-        tag, ends = np.int64(body) & (1 << TAG_BITS) - 1, np.int64(body >> np.uint64(TAG_BITS))
+        tag: Any = np.int64(body) & (1 << TAG_BITS) - 1
+        ends = np.int64(body >> np.uint64(TAG_BITS))
         a_top, b_top = ends >> KEY_BITS >> shift, (ends & (1 << KEY_BITS) - 1) >> shift
         for a in range(first[a_top], first[a_top + 1]):
             if keys[a] >> _TOP == body >> _TOP:

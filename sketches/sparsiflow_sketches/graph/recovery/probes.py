@@ -89,7 +89,7 @@ def _spans(embedding: Embedding, variance: Floats, epsilon: float, crossing: Boo
     leverage = variance / edges.weight * lengths
     left = np.flatnonzero(leverage > np.where(crossing, epsilon / 2, (2 * _NOISY * epsilon) ** 2))
     directions = (points[edges.u[left]] - points[edges.v[left]]) / np.sqrt(lengths[left])[:, None]
-    currents = []
+    currents: list[Floats] = []
     while len(left) and len(currents) < _MAX_SPANS:
         best = np.argmax(leverage[left])
         currents.append(np.zeros(edges.n))

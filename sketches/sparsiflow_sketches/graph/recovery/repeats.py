@@ -25,7 +25,7 @@ def with_caught(seen: Seen, caught: list[Caught], missing: Floats) -> tuple[Seen
         rows = rows[bands_of(rounded(seen.each[rows])) == band.band]
         if len(rows) >= _ENOUGH_TO_UNWRAP:  # the sample tells how often the counters have wrapped around
             to_counted = counted(rounded(seen.each[rows])) / seen.each[rows]
-            weight += band.wraps_at * round((seen.extra[rows] @ to_counted - weight) / band.wraps_at)
+            weight += band.wraps_at * round((float(seen.extra[rows] @ to_counted) - weight) / band.wraps_at)
             weight /= to_counted.mean()
         seen.extra[rows], weights[i] = 0, weight
         missing[[u, v]] -= weight

@@ -1,5 +1,6 @@
 """The counters once the items that are known have been taken out: a CountSketch of just the hidden ones."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,9 @@ class Band:
     def subtract(self, u: Ints, v: Ints, weight: Floats) -> None:
         """Take out edges with `u < v`, to the nearest step."""
         amounts = np.rint(weight % self.wraps_at / unit_of(self.band)).astype(np.int64)
-        _subtract(self._counters, *np.searchsorted(self.owners, [u, v]), self.keys[self.owners], amounts)
+        _subtract(
+            self._counters, self.keys[self.owners], self.owners.searchsorted(u), self.owners.searchsorted(v), amounts
+        )
         self._levels = None
 
 
@@ -84,11 +87,11 @@ def noise_and_peaks(sketches: Array) -> tuple[Floats, Floats]:
 
 def stands_out(noise: Floats, peaks: Floats, buckets: int) -> Array:
     """Whether the peaks are too high for noise alone, where their square is a little under 2 ln(buckets)."""
-    return peaks**2 > (2 * np.log(buckets) + 2.2) * noise**2
+    return peaks**2 > (2 * math.log(buckets) + 2.2) * noise**2
 
 
 @kernel
-def _subtract(counters: Array, u: Ints, v: Ints, keys: Words, amounts: Ints) -> None:
+def _subtract(counters: Array, keys: Words, u: Ints, v: Ints, amounts: Ints) -> None:
     for i in range(len(u)):
         pair = pair_hash(keys[u[i]], keys[v[i]])
         add_to_counters(counters, u[i], pair, -amounts[i])

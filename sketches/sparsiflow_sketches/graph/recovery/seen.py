@@ -28,7 +28,7 @@ class Seen(NamedTuple):
         return cls(items.u, items.v, items.weight, own, own * (1 / chance - 1))
 
     def take(self, chosen: Array | slice) -> "Seen":
-        return Seen(*(column[chosen] for column in self))
+        return Seen._make(column[chosen] for column in self)
 
     def edges(self, n: int) -> Edges:
         """The estimate of the graph."""
@@ -45,8 +45,8 @@ class Seen(NamedTuple):
         return slice(*(first + np.searchsorted(self.v[first:end], [v, v + 1])))
 
     def with_certain(self, u: Ints, v: Ints, weight: Floats) -> "Seen":
-        more = (u.astype(np.int32), v.astype(np.int32), weight, weight, np.zeros(len(u)))
-        joined = Seen(*map(np.concatenate, zip(self, more, strict=True)))
+        more = Seen(u.astype(np.int32), v.astype(np.int32), weight, weight, np.zeros(len(u)))
+        joined = Seen._make(np.append(mine, new) for mine, new in zip(self, more, strict=True))
         return joined.take(pair_order(joined.u, joined.v))
 
 

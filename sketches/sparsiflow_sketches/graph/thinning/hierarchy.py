@@ -47,7 +47,7 @@ class Hierarchy:
         _line_up(self.children, size, start)
         return start, start + size
 
-    def _totals(self, of_vertices: Floats, of_merges: Floats) -> Floats:
+    def _totals(self, of_vertices: Floats, of_merges: Array) -> Floats:
         totals = np.concatenate([of_vertices, of_merges])
         _add_up(self.children, totals)
         return totals

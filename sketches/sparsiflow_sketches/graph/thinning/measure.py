@@ -23,7 +23,7 @@ def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> tup
     previous = np.zeros_like(current)
     for _ in range(min(_STEPS, solver.edges.n)):
         x = solver.potentials(current, 3e-3)
-        norm = float(np.sqrt(max(np.vdot(x, current), 0.0)))
+        norm = max(float(np.vdot(x, current)), 0.0) ** 0.5
         if norm < 1e-7:
             break
         x, current = x / norm, current / norm
