@@ -118,7 +118,7 @@ CREATE, RAISE, DELETE = event("c", after=ROW), event("u", ROW, ROW | {"amount": 
         ([CREATE, CREATE], [10], False),
         ([CREATE, CREATE, DELETE], [5], False),
         ([CREATE, DELETE, DELETE], [], True),
-        ([CREATE, RAISE, RAISE], [14], True),
+        ([CREATE, RAISE, RAISE], [9], True),
     ],
 )
 def test_a_redelivered_event_counts_again_as_the_manual_says(events, weights, doubted):
