@@ -1,25 +1,15 @@
-"""How much memory there is, and how much of it the sketch may take."""
+"""How much memory the sketch may take, and who yields when there is none."""
 
 import dataclasses
-import os
 from contextlib import suppress
 from pathlib import Path
 
 from sparsiflow_sketches.errors import TooLargeError
+from sparsiflow_sketches.memory import available
 
 from .protocols import Sketch, SketchSettings
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SCRATCH_BYTES = 128 << 20
-
-
-def available() -> int:
-    """The machine's memory, or the container's limit if that is lower."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
 
 
 def volunteer_for_oom() -> None:

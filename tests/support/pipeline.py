@@ -164,7 +164,10 @@ class Pipeline(ExitStack):
         return self._read(topic or f"{self.output}.dead", DeadLetter)
 
     def raw(self, topic):
-        """The committed values of partition 0, joined."""
+        return b"".join(self.values(topic))
+
+    def values(self, topic):
+        """The committed ones of partition 0."""
         span, values = self.span(topic), []
         position = span.start
         with closing(self.transport.reader({Partition(topic, 0): position})) as reader:
@@ -172,7 +175,7 @@ class Pipeline(ExitStack):
                 for records in reader.poll(0.1):
                     values += records.values
                     position = records.end
-        return b"".join(values)
+        return values
 
     def _read(self, topic, kind):
         span = self.span(topic)

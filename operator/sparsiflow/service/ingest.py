@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple, cast
 
-from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
+from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError, TooLargeError
 
 from ..memory import StateLimit
 from ..protocols import Format
@@ -17,6 +17,7 @@ from ..wire.messages import DeadLetter, encode
 
 log = logging.getLogger(__name__)
 
+_BATCH_BYTES = 16 << 20
 _LOGGED = 10  # the first refusals get a line each; then only the 100th, the 1000th and so on
 
 
@@ -66,14 +67,21 @@ class Ingest:
         """All or nothing."""
         messages = cast(Sequence[bytes], values if all(values) else [value for value in values if value is not None])
         if messages:
-            if (longest := max(map(len, messages))) > self._settings.max_message:
-                raise InvalidUpdateError(f"it has {longest} bytes, and --max-message is {self._settings.max_message}")
+            self._check_size(messages)
             batch = self._format.decode(messages)
             if len(batch):
                 self._limit.check_room(self._state.sketch, len(batch))
                 self._state.sketch.apply(batch.sign, **batch.columns)
             self._state.ledger.updates += len(batch)
         self._state.ledger.nulls += len(values) - len(messages)
+
+    def _check_size(self, messages: Sequence[bytes]) -> None:
+        """Too many bytes at once are halved like any other refusal, which bounds the memory that decoding takes."""
+        size, limit = sum(map(len, messages)), self._settings.max_message
+        if size > limit and (longest := max(map(len, messages))) > limit:
+            raise InvalidUpdateError(f"it has {longest} bytes, and --max-message is {limit}")
+        if size > _BATCH_BYTES and len(messages) > 1:
+            raise TooLargeError("too many bytes to decode at once")
 
     def _sift(self, records: Records, start: int, end: int) -> None:
         """Halve the messages until those to blame stand alone. The order holds, so one offset marks the progress."""

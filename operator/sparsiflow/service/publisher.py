@@ -1,10 +1,12 @@
 """Publishes the result of a checkpoint in one transaction, as the only writer of the output topic."""
 
+import logging
 import threading
 import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -23,7 +25,9 @@ from ..wire.messages import Manifest
 from .inputs import require_same_topic
 from .recovery import Answer, recover_apart
 from .scan import newest_manifest
-from .topics import require
+from .topics import require, settled
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Publisher:
         self._transport, self._run, self._topic, self._patience = transport, run, run.output_topic, patience
         self._settings: SketchSettings = state.settings
         self._last_attempt = ""
+        self._trailed = False
         self._cancelled = threading.Event()
         self._writer: Writer | None = None
         self.newest: Manifest | None = None
@@ -52,7 +57,10 @@ class Publisher:
         if newest is None:
             return True
         if any(map(Offsets(header.inputs).trails, newest.offsets)):
-            return False  # while replaying from an older checkpoint, results must not go back in time
+            if not self._trailed:
+                log.info("publishing waits until the state has read as far as generation %d", newest.generation)
+            self._trailed = True
+            return False  # results must not go back in time
         published = newest.state_id, newest.updates, newest.max_edges, newest.lost
         return (header.state_id, header.updates, self._settings.max_edges, header.lost) != published
 
@@ -87,6 +95,8 @@ class Publisher:
         self._write(writer, payload, manifest)
         faults.reach("published")
         self.newest, self.generation = manifest, manifest.generation
+        with suppress(UnavailableError):  # so that whoever starts after `--until-caught-up` has ended finds it
+            settled(self._transport, self._topic, self._patience)
         return Published(manifest, seconds)
 
     def _manifest(self, header: Header, answer: Answer, payload: bytes) -> Manifest:

@@ -23,7 +23,7 @@ def require(transport: Transport, name: str, patience: float = 1.0) -> Topic:
     return topic
 
 
-def settled(transport: Transport, name: str, patience: float = 1.0) -> Topic:
+def settled(transport: Transport, name: str, patience: float = 2.0) -> Topic:
     """The topic once the transactions that are open now have ended, or as it is when patience runs out.
 
     A commit returns a moment before its records can be read, so even a finished writer needs this.

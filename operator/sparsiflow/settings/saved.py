@@ -1,9 +1,9 @@
 """Settings of the commands that work on saved state."""
 
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, asdict, dataclass
 
 from .declare import setting, whole
-from .sketch import SketchSettings
+from .sketch import SketchSettings, checked_dictionary_options
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,10 +11,13 @@ class SavedSettings:
     """The rest of the sketch's settings are in the file."""
 
     dictionary: str | None = setting(None, "the matrix of a sketch of rows", metavar="FILE")
+    dictionary_options: str | None = setting(
+        None, "how the dictionary is saved", checked_dictionary_options, metavar="PAIRS"
+    )
     kind: str | None = setting(None, "the kind of a stored sketch, if it is a plugin's; a checkpoint names its own")
 
     def for_sketch(self, max_edges: int | None = None) -> SketchSettings:
-        return SketchSettings(dictionary=self.dictionary, kind=self.kind, max_edges=max_edges)
+        return SketchSettings(**asdict(self), max_edges=max_edges)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,43 @@
+"""One edge a message, against a kafka-python loop that only polls and a Quix Streams app that counts edges."""
+
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+
+from kafka import KafkaConsumer, TopicPartition
+from sparsiflow import GraphSketch
+from sparsiflow.protocols.transports import Message
+
+from .kafka_rig import consume, half_of_all_pairs, rig
+from .row import Row, medians
+
+VERTICES = 2800  # two million messages
+
+
+def rows(repeats: int) -> Iterator[Row]:
+    source, target = half_of_all_pairs(VERTICES)
+    count = len(source)
+    GraphSketch(storage="sketch").insert(source, target)  # compiles the kernels, or loads them
+    with rig() as pipeline:
+        servers, topic = pipeline.connection["bootstrap_servers"], pipeline.input
+        pipeline.transport.create(topic)
+        with closing(pipeline.transport.writer()) as writer:
+            pairs = zip(source.tolist(), target.tolist(), strict=True)
+            writer.write(Message(topic, b'{"source": %d, "target": %d}' % pair, b"%d" % pair[0]) for pair in pairs)
+        ours, bare = medians(repeats, lambda: consume(pipeline, count), lambda: only_poll(servers, topic, count))
+        app = [sys.executable, "-m", "benchmarks.speed.kafka_quix", servers, topic, str(count)]
+        quix = statistics.median(float(subprocess.check_output(app)) for _ in range(repeats))
+    for name, seconds, factor in (("a loop that only polls", bare, 0.75), ("Quix Streams", quix, 2)):
+        rates = count / ours / 1e3, count / seconds / 1e3
+        what = f"Kafka, one JSON edge a message, against {name}"
+        yield Row(what, *rates, "k updates/s", f"at least {factor} times", rates[0] >= factor * rates[1])
+
+
+def only_poll(servers: str, topic: str, count: int) -> None:
+    """With kafka-python's defaults."""
+    with closing(KafkaConsumer(bootstrap_servers=servers, auto_offset_reset="earliest")) as consumer:
+        consumer.assign([TopicPartition(topic, 0)])
+        while count:
+            count -= sum(map(len, consumer.poll(100).values()))
