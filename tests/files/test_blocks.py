@@ -59,6 +59,14 @@ def test_kernels_and_python_agree_on_damaged_files_and_neither_crashes(tmp_path,
     assert 50 < refused < 450
 
 
+def test_a_kernel_reads_a_weight_to_the_same_last_bit_as_python(tmp_path):
+    rng = random.Random(0)
+    cells = [f"{rng.random() * 10 ** rng.randrange(-3, 12):.{rng.randrange(19)}f}" for _ in range(30_000)]
+    cells += [f"{2**53 // 2**shift + odd}.{'5' if shift else '0'}" for shift in (0, 1) for odd in range(50)]  # ties
+    path = saved(tmp_path, "u,v,weight\n" + "".join(f"1,2,{cell}\n" for cell in cells))
+    assert [weight for _, _, weight in updates(path)] == list(map(float, cells))
+
+
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_an_error_far_down_has_its_line(tmp_path, small_blocks, end):
     lines = ["u,v,weight", *["1,2,3", "4,5,6", ""] * 400, "7,8,x", "1,2,3"]

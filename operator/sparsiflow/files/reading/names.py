@@ -28,7 +28,8 @@ def rewritten(texts: Texts, rows: Ints, change: Callable[[str], str]) -> Texts:
 
 def on_side(side: str, names: Column) -> Texts:
     """The names of one side of a bipartite graph."""
-    return Texts.of([f"{side}:{name}" for name in names.tolist()])
+    distinct, where = (names, slice(None)) if isinstance(names, Texts) else np.unique(names, return_inverse=True)
+    return Texts.of([f"{side}:{name}" for name in distinct.tolist()])[where]
 
 
 class Spellings:

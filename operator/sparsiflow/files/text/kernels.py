@@ -25,17 +25,22 @@ def _ends_line(byte: int) -> bool:
 
 
 @kernel
-def split(data: Bytes, separator: int, marks: Bools, start: Ints, end: Ints) -> int:
-    """Find the cells of each line, and return the number of lines, or -1 if one is not plain.
+def split(data: Bytes, separator: int, marks: Bools, start: Ints, end: Ints, lines: Ints) -> int:
+    """Find the cells of each line, and return the number of rows, or -1 if a line is not plain.
 
-    A plain line has `len(start)` cells, of which one holds something, and no byte of `marks` in front. Its quotes
-    enclose whole cells. `data` ends with a line end, which stops every inner loop.
+    A plain line is empty, or has `len(start)` cells, of which one holds something, and no byte of `marks` in front.
+    Its quotes enclose whole cells; doubled ones are undone in `data`. `lines` gets the line of each row, from 0.
+    `data` ends with a line end, which stops every inner loop.
     """
     width, capacity = start.shape
     blanks = separator == _SPACE
     other = _TAB if blanks else separator
-    at = row = 0
+    at = row = line = 0
     while at < len(data):
+        if _ends_line(_byte(data, at)):
+            at += 2 if _byte(data, at) == _CR and at + 1 < len(data) and _byte(data, at + 1) == _LF else 1
+            line += 1
+            continue
         if row == capacity:
             return -1
         letters = 0
@@ -46,12 +51,18 @@ def split(data: Bytes, separator: int, marks: Bools, start: Ints, end: Ints) -> 
             if (column == 0 and marks[byte]) or (blanks and _ends_line(byte)):
                 return -1
             if byte == _QUOTE:
-                first = at = at + 1
-                while _byte(data, at) != _QUOTE:
-                    if _ends_line(_byte(data, at)):
+                first = last = at = at + 1
+                while True:
+                    byte = _byte(data, at)
+                    if _ends_line(byte):
                         return -1
-                    at += 1
-                last, at = at, at + 1
+                    if byte == _QUOTE:
+                        if _byte(data, at + 1) != _QUOTE:
+                            break
+                        at += 1
+                    data[last] = byte
+                    last, at = last + 1, at + 1
+                at += 1
                 if blanks and _byte(data, at) > _SPACE:
                     return -1
             else:
@@ -69,10 +80,9 @@ def split(data: Bytes, separator: int, marks: Bools, start: Ints, end: Ints) -> 
                 if _byte(data, at) != separator:
                     return -1
                 at += 1
-        byte = _byte(data, at)
-        if letters == 0 or not _ends_line(byte):
+        if letters == 0 or not _ends_line(_byte(data, at)):
             return -1
-        at += 2 if byte == _CR and at + 1 < len(data) and _byte(data, at + 1) == _LF else 1
+        lines[row] = line
         row += 1
     return row
 
@@ -96,28 +106,47 @@ def integers(data: Bytes, start: Ints, end: Ints, values: Ints) -> bool:
     return True
 
 
+@inline
+def _halves(value: float) -> tuple[float, float]:
+    """Two floats of 26 bits that add up to `value`, so that their products are exact (Dekker)."""
+    scaled = value * (2.0**27 + 1)
+    high = scaled - (scaled - value)
+    return high, value - high
+
+
+@inline
+def _quotient(digits: int, power: float) -> float:
+    """`digits / power` rounded once, as `float` rounds, or NaN if it is too near a tie to be sure.
+
+    A delete finds its insert by the weight's bits, so one last bit must not depend on who read the cell.
+    """
+    near = float(digits)
+    guess = near / power
+    (a, b), (c, d), product = _halves(guess), _halves(power), guess * power
+    lost = a * c - product + a * d + b * c + b * d
+    correction = (near - product - lost + (digits - np.int64(near))) / power
+    value = guess + correction * (1 + 1e-9)
+    return float(value) if value == guess + correction * (1 - 1e-9) else np.nan
+
+
 @kernel
 def decimals(data: Bytes, start: Ints, end: Ints, mark: int, values: Floats) -> None:
-    """Read cells like -12.5, and give NaN for the others.
-
-    Digits up to 2^53 and a power of ten up to 10^22 are both exact, so their quotient is rounded once and
-    correctly: it is what `float` gives.
-    """
+    """Read cells like -12.5, of up to 18 significant digits, and give NaN for the others."""
     for row in range(len(start)):
         first, last = start[row], end[row]
         negative = first < last and _byte(data, first) == _MINUS
         digits, count, point = 0, 0, -1
         for at in range(first + negative, last):
             byte = _byte(data, at)
-            if 0 <= byte - _ZERO <= 9 and digits <= 2**53:
+            if 0 <= byte - _ZERO <= 9 and digits < 10**17:
                 digits, count = 10 * digits + byte - _ZERO, count + 1
             elif byte == mark and point < 0:
                 point = count
             else:
                 count = 0
                 break
-        if 0 < count < len(_POWERS_OF_TEN) and digits <= 2**53:
-            value = digits / _POWERS_OF_TEN[count - point] if point >= 0 else float(digits)
+        if 0 < count < len(_POWERS_OF_TEN):
+            value = _quotient(digits, _POWERS_OF_TEN[count - point if point >= 0 else 0])
             values[row] = -value if negative else value
         else:
             values[row] = np.nan

@@ -88,19 +88,20 @@ class _Splitter:
         from . import kernels
 
         shape = self._shape
-        width = len(cells_of(block.first_line(), shape.separator))
-        lines = count_lines(block.data)
-        if width < shape.width or width * lines > len(block.data):
+        width = len(cells_of(block.first_line(), shape.separator)) or shape.width
+        most = min(count_lines(block.data), len(block.data) // width)
+        if width < shape.width:
             return None
-        data, marks = np.frombuffer(block.data, np.uint8), np.zeros(256, bool)
+        data, marks = np.frombuffer(block.data, np.uint8).copy(), np.zeros(256, bool)
         marks[list(shape.marks)] = True
-        start, end = np.empty((2, width, lines), np.int64)
-        if kernels.split(data, ord(shape.separator), marks, start, end) < 0:
+        bounds, lines = np.empty((2, width, most), np.int64), np.empty(most, np.int64)
+        if (count := kernels.split(data, ord(shape.separator), marks, bounds[0], bounds[1], lines)) < 0:
             return None
+        start, end = bounds[:, :, :count]
         if (end[shape.width :] > start[shape.width :]).any() or self._may_repeat_header(data, start, end):
             return None
         columns: list[Cells] = [Texts(data, start[column], end[column]) for column in range(shape.width)]
-        return Rows(columns, np.arange(block.line, block.line + lines))
+        return Rows(columns, block.line + lines[:count])
 
     def _may_repeat_header(self, data: Bytes, start: Ints, end: Ints) -> bool:
         if self._header is None:

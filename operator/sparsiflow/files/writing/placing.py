@@ -34,7 +34,7 @@ def positions(n: int, ends: Ints, weight: Floats) -> Floats:
 
 
 def _connected(adjacency: Any, rng: np.random.Generator) -> Any:
-    """Complex points in the unit disc: edges pull and vertices push (Fruchterman and Reingold), from a smoothed start."""
+    """Complex points in the unit disc: edges pull and vertices push (Fruchterman and Reingold)."""
     n = adjacency.shape[0]
     if n <= 3:
         return 0.7 * np.exp(2j * np.pi * np.arange(n) / n)
