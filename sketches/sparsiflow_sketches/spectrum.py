@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints
+from .laplacian import Edges
 from .solver import Solver, SolverError
 
 _PAIRS_AT_ONCE = 16
@@ -45,13 +46,21 @@ def _above_kernel(solver: Solver, kernel: Floats, wanted: int) -> tuple[Floats, 
     search = np.random.default_rng(0).standard_normal((edges.n, width))
     for _ in range(_MAX_ROUNDS):
         basis = np.linalg.qr(np.hstack([kernel, search]))[0][:, known:]
-        pushed = edges.times(basis)
-        values, turn = (part[..., :width] for part in np.linalg.eigh(basis.T @ pushed))
+        turn = np.linalg.eigh(basis.T @ _net_flows(edges, basis))[1][:, :width]
         vectors = basis @ turn
-        residual = pushed @ turn - vectors * values
+        pushed = _net_flows(edges, vectors)
+        values = np.einsum("ij,ij->j", vectors, pushed)
+        residual = pushed - vectors * values
         correction = solver.potentials(residual, 0.05)
         if (np.einsum("ij,ij->j", residual, correction) <= _TOLERANCE**2 * values)[:wanted].all():
-            return values[:wanted], vectors[:, :wanted]
+            rising = np.argsort(values[:wanted])  # rounding may have swapped equal ones
+            return values[rising], vectors[:, rising]
         momentum = [basis[:, width:] @ turn[width:]] if len(turn) > width else []
         search = np.hstack([vectors, correction, *momentum])
     raise SolverError("the eigenvectors did not converge: the weights may span too many orders of magnitude")
+
+
+def _net_flows(edges: Edges, x: Floats) -> Floats:
+    """The Laplacian times x, edge by edge. `Edges.times` is quicker, but its rounding swamps light edges."""
+    flows = (edges.weight * edges.drops(column) for column in np.ascontiguousarray(x.T))
+    return np.stack([np.bincount(edges.u, f, edges.n) - np.bincount(edges.v, f, edges.n) for f in flows], axis=1)

@@ -101,7 +101,7 @@ def test_a_very_light_bridge_gives_a_right_answer_or_a_refusal(bridge):
         try:
             assert ask() == pytest.approx(true, rel=2e-3, abs=0)
         except SolverError:
-            assert bridge < 1e-8
+            assert bridge < 1e-11
 
 
 def test_names():
