@@ -14,7 +14,7 @@ from .pursue import Pursuit
 from .repeats import tamed, with_caught
 from .residual import Band, counted
 from .sample import Hidden
-from .seen import Seen
+from .seen import Seen, without_deletes
 from .views import View, views_of
 
 REPEATS = "some pairs repeat too often to be sampled well; give each repeat an id, or send their sum as one weight"
@@ -22,6 +22,7 @@ UNSEEN = "edges of high resistance may be hidden in a folded part; use storage=a
 FEW = "a narrow cut is known only from a small sample of its edges; use storage=auto or a smaller epsilon"
 
 _WORTHWHILE = 0.1  # a repeated pair is pursued from this share of a degree, over epsilon
+_BEYOND_CHANCE = 6  # standard deviations
 _COUNTER_ROUNDING = 1 / 9  # the most by which the counters misstate a weight
 
 
@@ -56,8 +57,8 @@ class Estimate:
 
     def _pursue_repeats(self) -> None:
         worthwhile = _WORTHWHILE * self._epsilon * self._degrees
-        for band in self._bands:
-            self.pursuit.repeats(band, worthwhile)
+        for band in self._bands:  # counters that have wrapped around show less than there is
+            self.pursuit.repeats(band, np.minimum(worthwhile, np.maximum(worthwhile / 64, band.wraps_at / 128)))
         self._absorb()
         self.seen = tamed(self.seen, self._bands, worthwhile, self._degrees)
 
@@ -81,8 +82,8 @@ class Estimate:
             each = rounded(self.seen.each)
             if not np.allclose(counted(each), each, rtol=1e-2, atol=0):
                 self._raise(REPEATS, _COUNTER_ROUNDING)
-            self.seen, negative = with_caught(self.seen, caught, self._missing)
-            self.unmatched += negative
+            self.seen, unmatched = without_deletes(with_caught(self.seen, caught, self._missing))
+            self.unmatched += unmatched
         return bool(caught)
 
     def _audit(self, surveyed: list[tuple[View, Landmarks]]) -> None:
@@ -103,8 +104,14 @@ class Estimate:
         self.seen = self.seen._replace(extra=np.maximum(extra, 0))
 
     def _calibrate(self) -> None:
-        own = self._own()
-        self.seen = self.seen._replace(extra=calibrated(own, self.seen.extra, self._missing))
+        own, extra = self._own(), self.seen.extra
+        # A gap in a degree that sampling cannot explain is a pair that was missed, and would be put on other edges.
+        sampled = own.reweighted((own.weight + extra) * (extra > 0)).degrees + self._hidden.scale
+        variance = own.reweighted(variance_of(own.weight, extra)).degrees + self._hidden.scale * np.abs(self._missing)
+        gap = np.abs(own.reweighted(extra).degrees - self._missing)
+        odd = gap**2 > _BEYOND_CHANCE**2 * variance / 2
+        self._raise(REPEATS, (gap[odd] / np.maximum(sampled, gap)[odd]).max(initial=0))
+        self.seen = self.seen._replace(extra=calibrated(own, extra, self._missing))
         self._raise(REPEATS, (np.abs(own.reweighted(self.seen.extra).degrees - self._missing) / self._degrees).max())
 
     def _own(self) -> Edges:

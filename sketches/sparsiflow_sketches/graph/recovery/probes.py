@@ -87,7 +87,7 @@ def _spans(embedding: Embedding, variance: Floats, epsilon: float, crossing: Boo
     lengths = squared_lengths(points, edges)
     # Edges that each have leverage t and together carry a potential's energy give it a variance of t.
     leverage = variance / edges.weight * lengths
-    left = np.flatnonzero(leverage > np.where(crossing, epsilon / 2, (2 * _NOISY * epsilon) ** 2))
+    left = np.flatnonzero(leverage > np.where(crossing, _NOISY * epsilon, (2 * _NOISY * epsilon) ** 2))
     directions = (points[edges.u[left]] - points[edges.v[left]]) / np.sqrt(lengths[left])[:, None]
     currents: list[Floats] = []
     while len(left) and len(currents) < _MAX_SPANS:

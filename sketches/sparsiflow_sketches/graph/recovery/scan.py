@@ -23,7 +23,7 @@ class Hit(NamedTuple):
     high: int
     low: int
     value: float
-    """The mean of its buckets: its weight times the potential at `high` less that at `low`."""
+    """Its weight times the potential at `high` less that at `low`, from the rows least disturbed by other edges."""
 
 
 def scan(sketch: Floats, keys: Words, highs: Ints, lows: Ints, false_alarm: float = FALSE_ALARM) -> Hit | None:
@@ -36,32 +36,35 @@ def scan(sketch: Floats, keys: Words, highs: Ints, lows: Ints, false_alarm: floa
     passing = np.flatnonzero((chances > 0) & (chances <= false_alarm))
     if not len(passing):
         return None
-    i, j, value = _best_pair(signed, keys[highs], keys[lows], levels[passing[0]])
-    return Hit(int(highs[i]), int(lows[j]), value) if i >= 0 else None
+    i, j = _best_pair(signed, keys[highs], keys[lows], levels[passing[0]])
+    if i < 0:
+        return None
+    high, low = int(highs[i]), int(lows[j])
+    values = (sketch * sketch_of_edge(keys, high, low, sketch.shape[1])).sum(axis=1)
+    return Hit(high, low, float(np.sort(values)[2:-2].mean()))
 
 
 def sketch_of_edge(keys: Words, u: int, v: int, buckets: int) -> Floats:
-    """The sketch of one unit of weight times drop on the edge from `u` to `v`, with `u < v`."""
+    """The sketch of one unit of weight times drop on the edge from `u` to `v`."""
     sketch = np.zeros(ROWS * buckets)
     _mark(keys[u], keys[v], sketch)
     return sketch.reshape(ROWS, buckets)
 
 
 @kernel
-def _best_pair(signed: Floats, highs: Words, lows: Words, threshold: float) -> tuple[int, int, float]:
+def _best_pair(signed: Floats, highs: Words, lows: Words, threshold: float) -> tuple[int, int]:
     """`signed[row, byte]` is the bucket that a byte of a pair's hash names, times the sign that it names."""
-    best = (-1, -1, 0.0)
+    best = (-1, -1)
     for i in range(len(highs)):
         for j in range(len(lows)):
             pair = pair_hash(highs[i], lows[j]) ^ (_SIGN_BITS if highs[i] > lows[j] else np.uint64(0))
-            worst, total = np.inf, 0.0
+            worst = np.inf
             for row in range(ROWS):
-                value = signed[row, pair >> np.uint64(8 * row) & np.uint64(255)]
-                worst, total = min(worst, value), total + value
+                worst = min(worst, signed[row, pair >> np.uint64(8 * row) & np.uint64(255)])
                 if worst < threshold:
                     break
             if worst >= threshold and highs[i] != lows[j]:
-                best, threshold = (i, j, total / ROWS), worst
+                best, threshold = (i, j), worst
     return best
 
 
@@ -69,4 +72,4 @@ def _best_pair(signed: Floats, highs: Words, lows: Words, threshold: float) -> t
 def _mark(key: np.uint64, other_key: np.uint64, sketch: Floats) -> None:
     for row in range(ROWS):
         counter, sign = bucket_of(pair_hash(key, other_key), row, len(sketch) // ROWS)
-        sketch[counter] = sign
+        sketch[counter] = sign if key < other_key else -sign
