@@ -50,4 +50,4 @@ def test_a_wrong_password_is_named_in_one_line(pipeline):
 
 def test_a_certificate_that_is_not_trusted_is_named(pipeline):
     with pytest.raises(SparsiflowError, match=r"(?i)certificate.verify.failed"):
-        pipeline.catch_up(ssl_cafile=None, broker_timeout="5s")
+        pipeline.catch_up(ssl_cafile=None, broker_timeout="3s")

@@ -5,7 +5,7 @@ import re
 import ssl
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from kafka import KafkaProducer, errors
@@ -18,6 +18,8 @@ from ...settings.connection import ConnectionSettings, secret
 Value = TypeVar("Value")
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:[0-9]{1,5})?")
+_FIRST_TRY_SECONDS = 1.5
+_LOGIN_REFUSED = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
 _LASTING = (
     errors.AuthorizationError,
     errors.CorruptRecordError,
@@ -36,14 +38,14 @@ _LASTING = (
 class _LastFailure(logging.Handler):
     """kafka-python reports why a connection failed only to its log, and then raises a bare timeout."""
 
-    cause = ""
+    cause: BaseException | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.msg == "Connection failed: %s":
-            self.cause = record.getMessage().removeprefix("Connection failed: ")
+        if str(record.msg).startswith("Bootstrap connection to"):
+            self.cause = next((one for one in record.args or () if isinstance(one, BaseException)), self.cause)
 
 
-_LAST_FAILURE = _LastFailure(logging.ERROR)
+_LAST_FAILURE = _LastFailure(logging.WARNING)
 
 
 class Clients:
@@ -53,7 +55,6 @@ class Clients:
         self._config = {
             "bootstrap_servers": _servers(settings.address),
             "client_id": "sparsiflow",
-            "bootstrap_timeout_ms": int(self.timeout * 1000),
             "request_timeout_ms": int(self.timeout * 1000),
             "connections_max_idle_ms": int((self.timeout + 540) * 1000),
             "reconnect_backoff_max_ms": 1000,
@@ -73,13 +74,11 @@ class Clients:
 
     def make(self, client: Callable[..., Any], **config: Any) -> Any:
         """A connected consumer, producer or admin client."""
-        _LAST_FAILURE.cause = ""
-        with self.translated("connecting"):
-            try:
-                made = client(**self._config, **config)
-            except errors.KafkaTimeoutError as error:
-                cause = _LAST_FAILURE.cause or "no answer; check the address and --security-protocol"
-                raise UnavailableError(f"cannot reach Kafka at {self.settings.address}: {cause}") from error
+        made = None
+        if self.settings.security_protocol != "PLAINTEXT":  # a refused password should not be tried for long
+            with suppress(UnavailableError):
+                made = self._connect(client, config, min(self.timeout, _FIRST_TRY_SECONDS))
+        made = made or self._connect(client, config, self.timeout)
         # kafka-python 3.0 takes this setting but does not pass it on, and so would make a deleted input topic again.
         cluster_of(made).config["allow_auto_create_topics"] = False
         return made
@@ -101,11 +100,27 @@ class Clients:
         except errors.KafkaError as error:
             raise self._ours(error, doing) from error
 
+    def _connect(self, client: Callable[..., Any], config: dict[str, Any], seconds: float) -> Any:
+        _LAST_FAILURE.cause = None
+        with self.translated("connecting"):
+            try:
+                return client(**self._config, **config, bootstrap_timeout_ms=int(seconds * 1000))
+            except errors.KafkaTimeoutError as error:
+                cause: BaseException | None = _LAST_FAILURE.cause
+                if isinstance(cause, _LOGIN_REFUSED):
+                    raise cause from None
+                hint = "check the address and --security-protocol"
+                raise UnavailableError(
+                    f"cannot reach Kafka at {self.settings.address} ({cause or 'no answer'!s:.300}); {hint}"
+                ) from error
+
     def _ours(self, error: Exception, doing: str) -> TransportError:
         where = f"Kafka at {self.settings.address}"
-        if isinstance(error, errors.SaslAuthenticationFailedError | errors.UnsupportedSaslMechanismError):
+        if isinstance(error, _LOGIN_REFUSED):
             user, mechanism = self.settings.sasl_username, self.settings.sasl_mechanism
-            return TransportError(f"{where} refused authentication of {user} by {mechanism}: check the password")
+            return TransportError(
+                f"{where} refused authentication of {user} by {mechanism}: check the password and --sasl-mechanism"
+            )
         text = f"{where}, while {doing}: {error!s:.300}"
         # A producer in an error state raises a plain KafkaError that quotes the first one.
         if any(name in f"{error!r} {error}" for name in ("ProducerFencedError", "InvalidProducerEpochError")):
