@@ -14,7 +14,7 @@ from functools import partial
 from inspect import isclass, isfunction
 from itertools import combinations
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryDirectory
 
 import atheris
 import numpy as np
@@ -26,6 +26,7 @@ from sparsiflow.state import checkpoint
 from sparsiflow.wire import messages
 from sparsiflow.wire.chunks import Assembler
 from tests.support.messages import decoder
+from tests.support.pipeline import Pipeline
 from tests.support.sketches import CASES
 
 ROOT = Path(__file__).parents[1]
@@ -68,15 +69,10 @@ def summed(parse: Callable[[bytes], object], stored: list[bytes], tag: bytes = b
 
 
 def checkpoints() -> Target:
-    files = (path.read_bytes() for path in (ROOT / "tests" / "fixtures").rglob("*") if path.is_file())
-    headers = [checkpoint.parse(data).header for data in files if data.startswith(checkpoint.MAGIC)]
-    stored = []
-    for header in headers:
-        with TemporaryFile() as file:
-            checkpoint.write(file, header, [b"the sketch has a target of its own"])
-            file.seek(0)
-            stored.append(file.read())
-    return summed(checkpoint.parse, stored)
+    with TemporaryDirectory() as folder, Pipeline(str, Path(folder), transport="file", bootstrap_servers=folder) as run:
+        run.send([*examples("edges-*.msgpack"), b"a dead letter"])
+        run.catch_up()
+        return summed(checkpoint.parse, [path.read_bytes() for path in run.state.glob("checkpoint-*")])
 
 
 def sketches(load: Callable, *samples: object) -> Target:

@@ -7,6 +7,7 @@ judge the last one. With `--plot FILE.png` it is drawn, which needs the extra `p
 
 import argparse
 import logging
+import os
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +21,10 @@ from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
 from sparsiflow import Operator, Sparsifier, subscribe
+from sparsiflow.files.writing import write_result
 from sparsiflow.protocols.transports import Message
 from sparsiflow.settings.connection import ConnectionSettings
+from sparsiflow.settings.files import OutputSettings
 from sparsiflow.transports import connect
 
 COMMUNITY = 500
@@ -99,10 +102,8 @@ def true_error(edges, sparsifier):
 
 
 def plot(edges, sparsifier, path):
-    from sparsiflow.files.writing.plot import draw
-
-    with open(path, "wb") as file:
-        draw(sparsifier, Sparsifier(*edges.astype(np.int64), np.ones(edges.shape[1]), {}), file, path)
+    original = Sparsifier(*edges.astype(np.int64), np.ones(edges.shape[1]), {})
+    write_result(sparsifier, OutputSettings(output=os.devnull, plot=path), original)
 
 
 def main():

@@ -9,7 +9,7 @@ import pytest
 from tests.support.shell import ROOT, run
 
 SETUP = re.compile(r"^(?:make|git|cd|pip|pipx|docker|source|\.|python3? -m (?:venv|pip)) .*$", re.MULTILINE)
-TOPIC = re.compile(r"""(-topic[ =]|topic=["']|subscribe\([^,()]+, ["'])([\w.-]+)""")
+TOPIC = re.compile(r"""(-topic[ =]|topic=["']|send\(["']|subscribe\([^,()]+, ["'])([\w.-]+)""")
 
 
 def blocks(page):

@@ -89,6 +89,7 @@ def test_a_bad_value_is_refused_by_name_whatever_is_beside_it(encode, change, ca
         (b"1,2", "neither a JSON object nor a msgpack map|expected object"),
         (b"[1, 2]", "expected object, got array"),
         (b'{"source": 1}', "target is missing.*--target-field"),
+        (b'{"source": 1' + b"0" * 5000 + b', "target": 2}', "source"),
         (b'{"source": 1, "target": 2', "not valid JSON"),
         (as_json(EDGE) * 2, "trailing"),
         (msgpack.packb(EDGE)[:-1], "not valid msgpack"),

@@ -48,19 +48,14 @@ def join(fields: Sequence[Field], batches: Sequence[Batch]) -> Batch:
     if not batches:
         nothing = {field.name: _column(field, np.zeros(0, np.int64)) for field in fields if field.required}
         return Batch(np.zeros(0, np.int8), nothing)
-    columns = {
-        field.name: _concatenate(
-            [
-                batch.columns[field.name]
-                if field.name in batch.columns
-                else _spread(_column(field, [None]), len(batch))
-                for batch in batches
-            ]
-        )
-        for field in fields
-        if any(field.name in batch.columns for batch in batches)
-    }
+    given = [field for field in fields if any(field.name in batch.columns for batch in batches)]
+    columns = {field.name: _concatenate([_column_or_default(field, batch) for batch in batches]) for field in given}
     return Batch(np.concatenate([batch.sign for batch in batches]), columns)
+
+
+def _column_or_default(field: Field, batch: Batch) -> Column:
+    column = batch.columns.get(field.name)
+    return _spread(_column(field, [None]), len(batch)) if column is None else column
 
 
 def _absent(values: Values) -> bool:
@@ -96,14 +91,11 @@ def _signs(ops: Values) -> Ints:
 def _column(field: Field, values: Values) -> Column:
     if field.type == "weight":
         return _weights(values, field.name)
-    if not isinstance(values, list) and values.dtype.kind == "f":
-        raise InvalidUpdateError(f"{field.name} is packed as {values.dtype.name}; it takes integers")
-    if (
-        not isinstance(values, list)
-        and values.dtype != np.uint64
-        and (field.type == "name" or values.dtype.kind == "u")
-    ):
-        return values
+    if not isinstance(values, list):
+        if values.dtype.kind == "f":
+            raise InvalidUpdateError(f"{field.name} is packed as {values.dtype.name}; it takes integers")
+        if values.dtype != np.uint64 and (field.type == "name" or values.dtype.kind == "u"):
+            return values  # whatever this type can hold is valid
     if field.type == "name":
         return as_names(values, field.name, optional=not field.required)
     indices = np.asarray(values).astype(np.int64, copy=False)

@@ -25,7 +25,7 @@ class NativeFormat:
         slots = slots_of(fields) | {"op": Slot(VALUE_TYPES["op"])}
         if "weight" in slots:
             slots["old_weight"] = Slot(VALUE_TYPES["weight"] | None)
-        slots = {name: Slot(kind | list[kind] | Packed, required) for name, (kind, required) in slots.items()}  # type: ignore[valid-type]
+        slots = {name: Slot(_one_or_many(slot.type), slot.required) for name, slot in slots.items()}
         self._layout = Layout(slots | {VERSION_KEY: Slot(Literal[1])}, settings)
         self._parser = Parser(self._layout.type, flat=[path[0] for path in self._layout.paths.values() if not path[1:]])
 
@@ -64,6 +64,10 @@ class NativeFormat:
         if str(error).endswith(f"`$.{VERSION_KEY}`"):
             return f"its key {VERSION_KEY} names a version other than {VERSION}; upgrade"
         return explain(error, self._layout)
+
+
+def _one_or_many(kind: Any) -> Any:
+    return kind | list[kind] | Packed
 
 
 def _values(name: str, value: Any) -> Values:

@@ -22,7 +22,8 @@ class Packed(msgspec.Struct, gc=False):
         if values.dtype.kind == "i":
             low, high = values.min(initial=0), values.max(initial=0)
             name = next(name for name in _INTEGERS if np.iinfo(name).min <= low and high <= np.iinfo(name).max)
-        return cls(name, np.ascontiguousarray(values, np.dtype(name).newbyteorder("<")).data.cast("B"))  # type: ignore[arg-type]
+        little = np.ascontiguousarray(values, np.dtype(name).newbyteorder("<"))
+        return cls(name, little.data.cast("B"))  # type: ignore[arg-type]
 
     def array(self, field: str) -> Array:
         """A view of the message's own bytes."""
