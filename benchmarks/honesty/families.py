@@ -17,6 +17,9 @@ class Stream(NamedTuple):
     id: np.ndarray | None = None
 
 
+Family = Callable[[Generator, int], Stream]
+
+
 def folding_degree(epsilon: float) -> int:
     return max(120, int(21 / epsilon**2))
 
@@ -88,6 +91,14 @@ def overfull_cuts(rng: Generator, d: int) -> Stream:
     return Stream(np.vstack([clusters(rng, count, size), *links]))
 
 
+def many_clusters(rng: Generator, d: int) -> Stream:
+    """A ring with random shortcuts, so that there are many noisy cuts for the worst to be drawn from."""
+    count, size = between(rng, 8, 20), int(1.15 * d)
+    joined = [(a, b) for a in range(count) for b in range(a) if a - b in (1, count - 1) or rng.random() < 1 / count]
+    links = [link(rng, size, a, b, between(rng, d / 3, 2 * d)) for a, b in joined]
+    return Stream(np.vstack([clusters(rng, count, size), *links]))
+
+
 def two_levels(rng: Generator, d: int) -> Stream:
     """Two groups of clusters, with overfull cuts inside each and a few edges between them."""
     size = int(1.3 * d)
@@ -117,9 +128,11 @@ def band(rng: Generator, d: int) -> Stream:
     return Stream(np.vstack([pairs[pairs[:, 1] < n], long]))
 
 
-def weighted(family: Callable[[Generator, int], Stream], weights: Callable) -> Callable[[Generator, int], Stream]:
+def weighted(family: Family, weights: Callable, denser: float = 1.5) -> Family:
+    """Weights spread the edges over more tables, so it takes more of them to fold."""
+
     def make(rng: Generator, d: int) -> Stream:
-        pairs = family(rng, int(1.5 * d)).pairs
+        pairs = family(rng, int(denser * d)).pairs
         return Stream(pairs, weights(rng, len(pairs)))
 
     return make
@@ -159,7 +172,7 @@ def repeats_on_a_cut(rng: Generator, d: int) -> Stream:
     return Stream(np.vstack([clusters(rng, 2, 2 * d), cut, np.repeat(cut[:3], between(rng, 3, 100), axis=0)]))
 
 
-def with_ids(family: Callable[[Generator, int], Stream]) -> Callable[[Generator, int], Stream]:
+def with_ids(family: Family) -> Family:
     def make(rng: Generator, d: int) -> Stream:
         pairs = family(rng, d).pairs
         return Stream(pairs, id=np.arange(len(pairs)))
@@ -199,6 +212,7 @@ ORDINARY = {
     "sparse fringe": sparse_fringe,
     "two clusters": two_clusters,
     "overfull cuts": overfull_cuts,
+    "many clusters": many_clusters,
     "two levels": two_levels,
     "necklace": necklace,
     "band": band,
@@ -218,6 +232,7 @@ ORDINARY = {
 
 HOSTILE = {
     "parallel chords": parallel_chords,
+    "weighted necklace": weighted(necklace, lambda rng, count: rng.uniform(1, 1.3, count), denser=1.2),
     "huge repeats": huge_repeats,
     "Zipf repeats": zipf_repeats,
     "repeats on a cut": repeats_on_a_cut,

@@ -61,4 +61,5 @@ class Edges:
             return sp.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
         starts = np.searchsorted(self.u, np.arange(self.n + 1, dtype=self.u.dtype))
         index = np.int32 if max(len(self), self.n) < 2**31 else np.int64
-        return sp.csr_array((self.weight, self.v.astype(index, copy=False), starts.astype(index)), (self.n, self.n))
+        layout = (np.ascontiguousarray(self.weight), np.ascontiguousarray(self.v, index), starts.astype(index))
+        return sp.csr_array(layout, shape=(self.n, self.n))

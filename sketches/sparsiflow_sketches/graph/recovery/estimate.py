@@ -88,9 +88,8 @@ class Estimate:
 
     def _audit(self, surveyed: list[tuple[View, Landmarks]]) -> None:
         extra = self.seen.extra.copy()
-        for (shown, embedding, bands), landmarks in surveyed:
-            seen, graph = self.seen.take(shown), embedding.edges
-            prediction = predict(seen, bands)
+        for (shown, seen, embedding, bands), landmarks in surveyed:
+            graph, prediction = embedding.edges, predict(seen, bands)
             # A hidden edge of weight w has leverage of about 2w / degree.
             self._raise(REPEATS, (2 * np.sqrt(unexplained_squares(graph, bands, prediction)) / self._degrees).max())
             odd = odd_potentials(landmarks, graph, bands, prediction)

@@ -11,12 +11,13 @@ from ..thinning.layers import layers_of
 from .residual import Band
 from .seen import Seen
 
-_HEADROOM = 16  # heavier layers are cut down to this multiple of a layer's heaviest edge, which keeps it solvable
+_HEADROOM = 16  # edges of heavier layers count as certain, and as at most this multiple of a layer's heaviest
 
 
 class View(NamedTuple):
     shown: Array | slice
     """Which of the seen edges it has."""
+    seen: Seen
     embedding: Embedding
     bands: list[Band]
 
@@ -25,10 +26,11 @@ def views_of(seen: Seen, n: int, bands: list[Band], rng: np.random.Generator) ->
     edges = seen.edges(n)
     layers = layers_of(edges)
     if not layers.any():
-        yield View(slice(None), Embedding(edges, rng), bands)
+        yield View(slice(None), seen, Embedding(edges, rng), bands)
         return
     tops = [float(edges.weight[layers == layer].max()) for layer in range(layers.max() + 1)]
     for layer, (top, next_top) in enumerate(zip(tops, [*tops[1:], 0.0], strict=True)):
         if own_bands := [band for band in bands if next_top < band.lightest <= top]:
-            clipped = edges.reweighted(np.minimum(edges.weight, _HEADROOM * top))
-            yield View(layers <= layer, Embedding(clipped[layers <= layer], rng), own_bands)
+            own = np.where(layers < layer, np.minimum(edges.weight, _HEADROOM * top), seen.own)
+            shown = seen._replace(own=own, extra=seen.extra * (layers == layer)).take(layers <= layer)
+            yield View(layers <= layer, shown, Embedding(shown.edges(n), rng), own_bands)

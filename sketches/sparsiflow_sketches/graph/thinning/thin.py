@@ -43,18 +43,19 @@ def thin(
     edges: Edges, epsilon: float, rng: np.random.Generator, max_edges: int | None, uncertainty: Uncertainty | None
 ) -> Thinned:
     rate = (_RATE_WHEN_UNCERTAIN if uncertainty else _RATE) / epsilon**2
-    limit = int(_LIMIT * rate * np.count_nonzero(edges.degrees))
-    whole = len(edges) <= max_edges if max_edges else len(edges) <= limit and not _could_halve(edges, rate)
+    small = len(edges) <= _LIMIT * rate * np.count_nonzero(edges.degrees)
+    whole = len(edges) <= max_edges if max_edges else small and not _could_halve(edges, rate)
     if whole and not uncertainty:
         return Thinned(np.ones(len(edges)), 0.0)
     embedding = Embedding(side_by_side(edges), rng)
     judge = _Judge(embedding.solver, uncertainty, rng)
     if whole:
-        return judge.whole()
-    sampler = Sampler(embedding, rng)
-    if max_edges:
-        return _best_of_size(sampler, judge, max_edges, epsilon)
-    return _first_within(sampler, judge, min(sampler.size_at(rate), limit), limit, epsilon)
+        result = judge.whole()
+    elif max_edges:
+        result = _best_of_size(Sampler(embedding, rng), judge, max_edges, epsilon)
+    else:
+        result = _first_within(Sampler(embedding, rng), judge, rate, epsilon)
+    return Thinned(result.factors[: len(edges)], result.error)
 
 
 def _could_halve(edges: Edges, rate: float) -> bool:
@@ -91,8 +92,10 @@ class _Judge:
     def _range(self, factors: Floats) -> tuple[float, float]:
         """The extreme eigenvalues of the subgraph relative to the graph."""
         edges, splits = self.edges, self.splits(factors)
-        truth = 1 + self._uncertainty.noise if self._uncertainty else 1
-        difference = edges.reweighted(edges.weight * (factors - truth))
+        gap = factors - 1
+        if self._uncertainty:
+            gap[: len(self._uncertainty.noise)] -= self._uncertainty.noise
+        difference = edges.reweighted(edges.weight * gap)
         if self._uncertainty or splits or np.count_nonzero(factors) < 4 * edges.n:
             low, high = extremes(difference, self._solver, self._rng)
             return 0.0 if splits else max(0.0, 1 + low), 1 + high
@@ -101,8 +104,10 @@ class _Judge:
         return 1 / (1 - low), 1 / max(1 - high, 1e-9)
 
 
-def _first_within(sampler: Sampler, judge: _Judge, size: int, limit: int, epsilon: float) -> Thinned:
-    """Draws until one is within epsilon: larger ones up to `limit`, a few there, and then larger ones again."""
+def _first_within(sampler: Sampler, judge: _Judge, rate: float, epsilon: float) -> Thinned:
+    """Draws until one is within epsilon: larger ones up to a limit, a few there, and then larger ones again."""
+    size, limit = sampler.size_at(rate), int(_LIMIT * rate * np.count_nonzero(judge.edges.degrees))
+    size = min(size, limit)
     first = result = judge(sampler.draw(size))
     if first.error * SLACK <= epsilon:
         return first

@@ -1,0 +1,59 @@
+"""G(16384, 1/2) with `storage=sketch`: the rate of `insert`, the state, recovery, and other names and weights."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsiflow import GraphSketch
+
+from .graphs import half_of_all_pairs, warm_up
+from .row import Row, medians
+
+VERTICES = 16_384
+DICT_UPDATES = 8_000_000  # a dict of all 67 million would take 10 GB, and only be slower
+GRAPHZEPPELIN_BYTES = 8528
+
+
+def rows(repeats: int) -> Iterator[Row]:
+    warm_up()
+    source, target = half_of_all_pairs(VERTICES)
+    names = np.array([f"user-{i}" for i in range(VERTICES)], object)
+    named, weights = (names[source], names[target]), np.random.default_rng(1).integers(1, 2**20, len(source))
+    some = source[:DICT_UPDATES].tolist(), target[:DICT_UPDATES].tolist()
+    kept = {}
+
+    def insert(kind: str, *columns: np.ndarray) -> None:
+        kept[kind] = GraphSketch(seed=0, storage="sketch")
+        kept[kind].insert(*columns)
+
+    plain, recovery, in_dict, in_matrix, with_names, with_weights = medians(
+        repeats,
+        lambda: insert("plain", source, target),
+        lambda: kept.update(report=kept["plain"].sparsify().report),
+        lambda: kept.update(counts=count_pairs(*some)),
+        lambda: np.add.at(np.zeros((VERTICES, VERTICES), np.int32), (source, target), np.int32(1)),
+        lambda: insert("named", *named),
+        lambda: insert("weighted", source, target, weights),
+    )
+    rate, dict_rate = len(source) / plain / 1e6, DICT_UPDATES / in_dict / 1e6
+    graph = f"G({VERTICES}, 1/2)"
+    yield Row(f"insert of {graph}, against a dict", rate, dict_rate, "M updates/s", "10 times", rate >= 10 * dict_rate)
+    yield Row("the same, against np.add.at on a matrix", rate, len(source) / in_matrix / 1e6, "M updates/s", "", True)
+    for how, size in (("nbytes", kept["plain"].nbytes), ("to_bytes()", len(kept["plain"].to_bytes()))):
+        what, size = f"its state by {how}, against GraphZeppelin's", size / VERTICES
+        yield Row(what, size, GRAPHZEPPELIN_BYTES, "bytes/vertex", "at most that", size <= GRAPHZEPPELIN_BYTES)
+    met = recovery <= plain and kept["report"]["meets_epsilon"]
+    yield Row("its recovery, against its ingest", recovery, plain, "s", "at most that", met)
+    yield Row("with string names, against integers", with_names, plain, "s", "at most 4 times", with_names <= 4 * plain)
+    what = "with 20-bit weights, against none"
+    yield Row(what, with_weights, plain, "s", "at most 6 times", with_weights <= 6 * plain)
+    weighted, unweighted = (kept[kind].nbytes / VERTICES for kind in ("weighted", "plain"))
+    yield Row(what, weighted, unweighted, "bytes/vertex", "at most 5 times", weighted <= 5 * unweighted)
+
+
+def count_pairs(source: list[int], target: list[int]) -> dict[tuple[int, int], int]:
+    counts: dict[tuple[int, int], int] = {}
+    for u, v in zip(source, target, strict=True):
+        pair = (u, v) if u < v else (v, u)
+        counts[pair] = counts.get(pair, 0) + 1
+    return counts
