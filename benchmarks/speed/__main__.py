@@ -1,12 +1,11 @@
 """Measures each row beside its baseline, and prints them as a Markdown table."""
 
 import argparse
-import importlib
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 
-from .row import Row
+from .row import rows_of
 
 MODULES = [
     "dense",
@@ -20,10 +19,6 @@ MODULES = [
     "kafka_checkpoint",
     "kafka_workers",
 ]
-
-
-def rows_of(module: str, repeats: int) -> list[Row]:
-    return list(importlib.import_module(f"benchmarks.speed.{module}").rows(repeats))
 
 
 def figure(value: float) -> str:

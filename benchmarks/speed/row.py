@@ -1,5 +1,6 @@
 """One line of the benchmark table, and the timing that the lines share."""
 
+import importlib
 import statistics
 import time
 from collections.abc import Callable
@@ -13,6 +14,10 @@ class Row(NamedTuple):
     unit: str
     target: str
     met: bool
+
+
+def rows_of(module: str, repeats: int) -> list[Row]:
+    return list(importlib.import_module(f"benchmarks.speed.{module}").rows(repeats))
 
 
 def seconds(work: Callable[[], object]) -> float:
