@@ -10,8 +10,8 @@ from sparsiflow_sketches.errors import TooLargeError
 EPSILON = 0.6
 
 
-def judged(matrix, times, max_edges=None):
-    sketch = PaperRowSketch(matrix, EPSILON, 0)
+def judged(matrix, times, max_edges=None, seed=0):
+    sketch = PaperRowSketch(matrix, EPSILON, seed)
     sketch.apply(np.repeat(np.sign(times), np.abs(times)), np.repeat(np.arange(len(times)), np.abs(times)))
     result = sketch.sparsify(max_edges)
     assert (times[result.row] > 0).all()
@@ -33,6 +33,11 @@ def test_it_really_sparsifies(family):
     assert result.report["meets_epsilon"]
     assert result.report["error"] <= EPSILON
     assert len(result) < times.sum() / 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_equal_rows_do_not_drown_each_other(seed):
+    assert judged(*case(rows_honesty.twins), seed=seed).report["meets_epsilon"]
 
 
 @pytest.mark.parametrize("family", [rows_honesty.ill_conditioned, rows_honesty.tiny_live_part])

@@ -10,9 +10,9 @@ from .chain import Refined, climb, links, rate
 from .heavy_hitters import REPEATS, column_of_pi, decode, independent_keys, sampled
 
 D = 30  # log2 of kappa_u, the bound on the condition number of A^T A once each column's largest entry is near 1
-C1 = 7.0  # C = C1 log n / epsilon^2
+C1 = 14.0  # C = C1 log n / epsilon^2; were more than C equal rows sampled, none would be heavy
 C2 = 0.7  # the oversampling of Lemma 1, beside the factor 2 (1 + epsilon) by which the chain inflates leverage
-BUCKETS_PER_C = 10
+BUCKETS_PER_C = 5
 UNIT = 2.0**20  # Pi F A is kept in wrapping int32, in units of 1 / UNIT, so that a delete cancels exactly
 _STEP_ENTRIES = 1 << 13
 
