@@ -19,14 +19,14 @@ from kafka import KafkaConsumer, TopicPartition
 from sparsiflow import GraphSketch
 from sparsiflow.background import in_background
 from tests.support.broker import LocalBroker
-from tests.support.pipeline import PATIENCE, SEED, Pipeline
+from tests.support.pipeline import PATIENCE, SEED, Pipeline, until
 from tests.support.updates import Updates, laplacian, true_error
 
 PARTITIONS = 4
 EPSILON = 0.5
 BATCH = 2000
 BAD = b"not an update"
-LONGEST_LIFE = 5.0
+LAST_SECONDS = 3.0
 
 
 class Load:
@@ -47,6 +47,9 @@ class Load:
         while time.monotonic() < deadline:
             self._transact()
             time.sleep(0.02)
+
+    def run_until(self, child, logged):
+        until(lambda: self.run_for(0.1) or logged in child.log or child.poll() is not None, 5 * PATIENCE)
 
     def _transact(self):
         source, step = self._rng.integers([0, 1], self._vertices, (BATCH, 2)).T
@@ -139,7 +142,7 @@ def soak(pipeline, kills, vertices=1000, workers=0, broker=None, broker_kills=0)
     """The figures of a run. Raises AssertionError if a promise was broken."""
     rng, began = np.random.default_rng(), time.monotonic()
     pipeline.create_input(PARTITIONS)
-    shared = {"storage": "sketch", "epsilon": EPSILON, "max_outage": "10m"}
+    shared = {"storage": "sketch", "epsilon": EPSILON, "max_outage": "10m", "log_level": "debug"}
     shared |= {"delta_topic": pipeline.deltas} if workers else {}
     pipeline.settings |= shared | {"checkpoint_every": "0s", "publish_every": "500ms"}
     working = shared | {"input_topic": pipeline.input, "group": pipeline.group, "seed": SEED, "delta_every": "200ms"}
@@ -152,13 +155,14 @@ def soak(pipeline, kills, vertices=1000, workers=0, broker=None, broker_kills=0)
     broker_turns = rng.choice(kills, broker_kills, replace=False)
     for turn in range(kills):
         victim = rng.integers(len(children))
-        while "reading" not in children[victim].log and children[victim].poll() is None and rng.random() < 0.99:
-            load.run_for(0.1)  # a few die while they start
-        load.run_for(rng.random() * LONGEST_LIFE)
+        # Counting from a line of the log spreads the kills over a process's whole life, on a machine of any speed.
+        milestone = rng.choice(["", "reading", "committed a delta" if victim else "published"], p=[0.1, 0.4, 0.5])
+        load.run_until(children[victim], milestone)
+        load.run_for(rng.random() * LAST_SECONDS)
         if turn in broker_turns:
             broker.restart(kill=True)
             load.reconnect()
-            load.run_for(LONGEST_LIFE)
+            load.run_for(LAST_SECONDS)
         assert all(child.poll() is None for child in children), [child.log for child in children]
         children[victim].crash()
         in_checkpoint += victim == 0 and any(pipeline.state.glob("*.draft"))

@@ -8,6 +8,7 @@ from contextlib import closing
 
 from kafka import KafkaConsumer, TopicPartition
 from sparsiflow import GraphSketch
+from sparsiflow.cli.serving import rare_collections
 from sparsiflow.protocols.transports import Message
 
 from .kafka_rig import consume, half_of_all_pairs, rig
@@ -26,7 +27,8 @@ def rows(repeats: int) -> Iterator[Row]:
         with closing(pipeline.transport.writer()) as writer:
             pairs = zip(source.tolist(), target.tolist(), strict=True)
             writer.write(Message(topic, b'{"source": %d, "target": %d}' % pair, b"%d" % pair[0]) for pair in pairs)
-        ours, bare = medians(repeats, lambda: consume(pipeline, count), lambda: only_poll(servers, topic, count))
+        with rare_collections():  # as the command runs, and so for the bare loop too
+            ours, bare = medians(repeats, lambda: consume(pipeline, count), lambda: only_poll(servers, topic, count))
         app = [sys.executable, "-m", "benchmarks.speed.kafka_quix", servers, topic, str(count)]
         quix = statistics.median(float(subprocess.check_output(app)) for _ in range(repeats))
     for name, seconds, factor in (("a loop that only polls", bare, 0.75), ("Quix Streams", quix, 2)):

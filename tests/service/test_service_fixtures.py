@@ -1,7 +1,7 @@
 """Checkpoints and published results of version 1, which every later release must read.
 
-`python -m tests.service.test_service_fixtures` writes those that are missing. One that exists is never made again, and the
-streams below may not change.
+`python -m tests.service.test_service_fixtures` writes those that are missing. One that exists is never made again,
+and the streams below may not change.
 """
 
 import shutil

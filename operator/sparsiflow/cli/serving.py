@@ -55,6 +55,17 @@ def logs(settings: LogSettings) -> Iterator[None]:
         logger.propagate = True
 
 
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """A poll makes several objects a record, all short-lived. Collecting as often as usual adds a third to its cost."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def serve(make: "Callable[[Sources], Process]", sources: Sources) -> None:
     """The first SIGTERM or SIGINT asks for a clean stop. A second one ends the process, which is safe too."""
     process: Process | None = None
@@ -69,10 +80,8 @@ def serve(make: "Callable[[Sources], Process]", sources: Sources) -> None:
     try:
         with logs(sources.load(LogSettings)):
             process = make(sources)
-            # A poll makes several objects a record, all short-lived; full collections would double its cost.
-            gc.freeze()
-            gc.set_threshold(50_000)
-            process.run()
+            with rare_collections():
+                process.run()
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

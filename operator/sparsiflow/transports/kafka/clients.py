@@ -1,8 +1,11 @@
 """Makes kafka-python's clients, puts a limit on their calls, and turns their errors into ours."""
 
 import logging
+import math
 import re
 import ssl
+import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager, suppress
@@ -18,7 +21,7 @@ from ...settings.connection import ConnectionSettings, secret
 Value = TypeVar("Value")
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:[0-9]{1,5})?")
-_FIRST_TRY_SECONDS = 1.5
+_FIRST_TRY_SECONDS = 2.0
 _LOGIN_REFUSED = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
 _LASTING = (
     errors.AuthorizationError,
@@ -35,17 +38,19 @@ _LASTING = (
 )
 
 
-class _LastFailure(logging.Handler):
+class _Failures(logging.Handler):
     """kafka-python reports why a connection failed only to its log, and then raises a bare timeout."""
 
-    cause: BaseException | None = None
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.causes: deque[BaseException] = deque(maxlen=16)
 
     def emit(self, record: logging.LogRecord) -> None:
         if str(record.msg).startswith("Bootstrap connection to"):
-            self.cause = next((one for one in record.args or () if isinstance(one, BaseException)), self.cause)
+            self.causes += (one for one in record.args or () if isinstance(one, BaseException))
 
 
-_LAST_FAILURE = _LastFailure(logging.WARNING)
+_FAILURES = _Failures()
 
 
 class Clients:
@@ -67,18 +72,15 @@ class Clients:
             self._config["sasl_plain_username"] = settings.sasl_username
             self._config["sasl_plain_password"] = secret(settings.sasl_password, settings.sasl_password_file)
         log = logging.getLogger("kafka")
-        log.addHandler(_LAST_FAILURE)
+        log.addHandler(_FAILURES)
         if log.level == logging.NOTSET:  # it logs every retry, and at DEBUG its settings with the password
             log.setLevel(logging.WARNING)
             log.propagate = False
 
     def make(self, client: Callable[..., Any], **config: Any) -> Any:
         """A connected consumer, producer or admin client."""
-        made = None
-        if self.settings.security_protocol != "PLAINTEXT":  # a refused password should not be tried for long
-            with suppress(UnavailableError):
-                made = self._connect(client, config, min(self.timeout, _FIRST_TRY_SECONDS))
-        made = made or self._connect(client, config, self.timeout)
+        with self.translated("connecting"):
+            made = self._connect(client, config)
         # kafka-python 3.0 takes this setting but does not pass it on, and so would make a deleted input topic again.
         cluster_of(made).config["allow_auto_create_topics"] = False
         return made
@@ -100,19 +102,21 @@ class Clients:
         except errors.KafkaError as error:
             raise self._ours(error, doing) from error
 
-    def _connect(self, client: Callable[..., Any], config: dict[str, Any], seconds: float) -> Any:
-        _LAST_FAILURE.cause = None
-        with self.translated("connecting"):
-            try:
-                return client(**self._config, **config, bootstrap_timeout_ms=int(seconds * 1000))
-            except errors.KafkaTimeoutError as error:
-                cause: BaseException | None = _LAST_FAILURE.cause
+    def _connect(self, client: Callable[..., Any], config: dict[str, Any]) -> Any:
+        """In tries of growing length, since the client would repeat a refused password until its time ran out."""
+        _FAILURES.causes.clear()
+        deadline, seconds = time.monotonic() + self.timeout, _FIRST_TRY_SECONDS
+        while (left := deadline - time.monotonic()) > 0:
+            with suppress(errors.KafkaTimeoutError):
+                return client(**self._config, **config, bootstrap_timeout_ms=math.ceil(min(seconds, left) * 1000))
+            for cause in list(_FAILURES.causes):
                 if isinstance(cause, _LOGIN_REFUSED):
-                    raise cause from None
-                hint = "check the address and --security-protocol"
-                raise UnavailableError(
-                    f"cannot reach Kafka at {self.settings.address} ({cause or 'no answer'!s:.300}); {hint}"
-                ) from error
+                    raise cause
+            seconds *= 2
+        why = next(iter(_FAILURES.causes), "no answer")
+        raise UnavailableError(
+            f"cannot reach Kafka at {self.settings.address} ({why!s:.300}); check the address and --security-protocol"
+        )
 
     def _ours(self, error: Exception, doing: str) -> TransportError:
         where = f"Kafka at {self.settings.address}"
