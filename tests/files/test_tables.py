@@ -147,6 +147,8 @@ AMBIGUOUS = [  # the file, the refusal, the settings that settle it, and the fir
     ("1 5 7\n1 7 9\n0 7 5\n", "may be an op.*op,source,target", {"columns": "op,source,target"}, 1),
     ("source,target,amount\n5,7,3\n", "'amount' may be the weight", {"columns": "source,target,weight"}, 3),
     ("source,target,event\n5,7,1\n5,7,0\n", "'event' may be the op", {"columns": "source,target,op"}, 1),
+    ("u,v,sign\n" + "5,7,1\n" * 4000 + "5,7,-1\n" + "5,7,1\n" * 4000, "may be the op", {"columns": "u,v,op"}, 1),
+    ("5 7 1\n" * 4000 + "5 7 0\n" + "5 7 1\n" * 4000, "line 4001: .*may be an op", {"columns": "u,v,op"}, 1),
     ("from,to,source\n5,7,web\n", "could each be the source", {"columns": "source=from,target=to"}, 1),
     ("a,b,c\n3,5,7\n", "--columns source=NAME", {"columns": "source=B,target=c,weight=a"}, 3),
     ("5;7;1.200\n", "1.2 with --decimal point and 1200 with --decimal comma", {"decimal": ","}, 1200),
@@ -161,7 +163,7 @@ AMBIGUOUS = [  # the file, the refusal, the settings that settle it, and the fir
 ]
 
 
-@pytest.mark.parametrize(("text", "refusal", "settings", "weight"), AMBIGUOUS)
+@pytest.mark.parametrize(("text", "refusal", "settings", "weight"), AMBIGUOUS, ids=[case[1] for case in AMBIGUOUS])
 def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, text, refusal, settings, weight):
     path = saved(tmp_path, text)
     with pytest.raises(FileError, match=refusal):
@@ -208,6 +210,11 @@ def test_columns_must_name_known_roles_once(tmp_path, columns):
         updates(saved(tmp_path, CLEAN), columns=columns)
 
 
+def test_columns_by_name_find_a_header_in_any_words(tmp_path):
+    path = saved(tmp_path, "Airport,Hub\nann,bob\n")
+    assert updates(path, columns="source=hub,target=airport") == [("bob", "ann", 1)]
+
+
 def test_it_says_which_column_it_took_as_what(tmp_path, caplog):
     caplog.set_level("INFO", "sparsiflow")
     updates(saved(tmp_path, "From;To;Time\n1;2;3\n"))
@@ -233,13 +240,13 @@ def test_two_spellings_of_an_accent_are_one_name_as_it_first_appears(tmp_path):
     assert updates(saved(tmp_path, "Zoe\u0308,a\na,Zo\u00eb\n")) == [("Zoe\u0308", "a", 1), ("a", "Zoe\u0308", 1)]
 
 
-@pytest.mark.parametrize("text", ["op,row\ninsert,3\ndelete,0\n", "Row;Action\r\n3.0;+\r\n0;-\r\n", "+ 3\n- 0\n"])
+@pytest.mark.parametrize("text", ["op,row\ninsert,3\ndelete,0\n", "Row;Action\r\n3.0;+\r\n0;-\r\n", "+ 3e0\n- 0\n"])
 def test_a_stream_of_rows(tmp_path, text):
     (batch,) = batches(saved(tmp_path, text), ROWS)
     assert (batch.sign.tolist(), batch.columns["row"].tolist()) == ([1, -1], [3, 0])
 
 
-@pytest.mark.parametrize("row", ["-1", "1.5", "1.200", "x"])
+@pytest.mark.parametrize("row", ["-1", "1.5", "1.000", "x"])
 def test_a_row_number_is_whole(tmp_path, row):
     with pytest.raises(FileError, match=r"line 3: row .* is not a whole number"):
         batches(saved(tmp_path, f"op,row\ninsert,1\ninsert,{row}\n"), ROWS)

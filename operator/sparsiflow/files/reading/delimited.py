@@ -27,7 +27,7 @@ def read_delimited(
     source: Source, blocks: Iterator[Block], fields: Sequence[Field], settings: ReadSettings
 ) -> Iterator[Piece]:
     vocabulary = Vocabulary(fields)
-    layout = sniff(next(blocks), settings, vocabulary.judge)
+    layout = sniff(next(blocks), settings, lambda cells: vocabulary.judge(cells, settings.columns))
     if not layout.width:
         raise FileError("there is nothing but comments and blank rows; if those are data, give --comments no")
     suspicions.refuse_matrix(layout)
@@ -53,6 +53,7 @@ def read_delimited(
     converter = Converter(fields, numbers, integer_names=settings.names == "integers")
     count = 0
     for piece in table_pieces(source, itertools.chain([layout.body], blocks), shape, roles, converter):
+        suspicions.refuse_late_zero(piece, layout, roles, settings)
         count += len(piece.batch)
         yield piece
     suspicions.refuse_size_line(layout, count, settings)

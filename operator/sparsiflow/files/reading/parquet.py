@@ -19,6 +19,7 @@ from ...settings.files import ReadSettings
 from ..errors import FileError
 from ..progress import progress
 from ..text.numbers import Numbers
+from ..text.sniff import SAMPLE_ROWS
 from ..text.source import Source
 from ..text.table import Cells
 from .piece import Piece, converted
@@ -53,7 +54,7 @@ def _pieces(source: Source, file: Any, fields: Sequence[Field], settings: ReadSe
     if settings.columns:
         roles = vocabulary.given(settings.columns, header, len(header))
     else:
-        first = next(file.iter_batches(500), None)
+        first = next(file.iter_batches(SAMPLE_ROWS), None)
         sample = [_sample(first.column(at)) if first else [] for at in range(len(header))]
         roles = vocabulary.from_header(header, sample, None)
     source.note(f"{describe(roles, header)} (Parquet)")

@@ -12,6 +12,7 @@ from ...formats.ops import OP_WORDS
 from ...protocols import Field
 from ..errors import FileError, shown
 from ..text.numbers import is_number
+from ..text.sniff import SAMPLE_ROWS
 from .values import old
 
 Roles: TypeAlias = list[str]
@@ -50,8 +51,11 @@ class Vocabulary:
         self.is_graph = self.required == ["source", "target"]
         self._roles = [*(field.name for field in fields), "op", *map(old, self.weights)]
 
-    def judge(self, cells: list[str]) -> Literal["sure", "likely", "no"]:
-        """Whether a row's words make it a header."""
+    def judge(self, cells: list[str], columns: str | None) -> Literal["sure", "likely", "no"]:
+        """Whether a row's words make it a header. `columns` is the flag, which may name some of them."""
+        named = {name.strip().casefold() for name in re.findall("=([^,]*)", columns or "")}
+        if named and named <= {cell.casefold() for cell in cells}:
+            return "sure"
         matches = self._matches(cells)
         sure = {role for role, strong in matches if strong}
         if sure >= set(self.required) or len(sure) > 1:
@@ -143,7 +147,8 @@ class Vocabulary:
             if words <= PLAIN_OPS:
                 return "op"
             deletes = {word for word in words if OP_WORDS[word] < 0}
-            if deletes and (key(name) in _MAYBE_OP or (deletes - {"0", "d"} and words != {"-"})):
+            unseen = len(cells) >= SAMPLE_ROWS  # the deletes may come further down
+            if (key(name) in _MAYBE_OP and (deletes or unseen)) or (deletes - {"0", "d"} and words != {"-"}):
                 role = "op"
         if _MAYBE_WEIGHT.fullmatch(key(name)) and any(map(is_number, words)):
             role = next((weight for weight in self.weights if weight not in roles), role)

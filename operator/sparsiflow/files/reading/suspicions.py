@@ -2,12 +2,15 @@
 
 import re
 
+import numpy as np
+
 from ...formats.ops import OP_WORDS
 from ...settings.files import ReadSettings
 from ..errors import FileError, shown
 from ..text.numbers import is_number
 from ..text.records import filled
 from ..text.sniff import Layout
+from .piece import Piece
 from .roles import SKIP, Roles, either, key, placed
 from .values import FORMATTED_INTEGER, INTEGER
 
@@ -66,6 +69,16 @@ def refuse_line_numbers_as_ids(layout: Layout, roles: Roles, ends: list[int], se
             cause = "this delete has another id than its insert, as if ids numbered the lines"
             choices = either(placed(roles, roles.index("id"), SKIP), roles)
             raise FileError(f"{cause}; give {choices} if they name edges", row.line)
+
+
+def refuse_late_zero(piece: Piece, layout: Layout, roles: Roles, settings: ReadSettings) -> None:
+    """An unnamed column of ones passes for a weight, until a 0 shows that it may be an op."""
+    if layout.header or settings.columns or "weight" not in roles or "op" in roles:
+        return
+    weight = np.asarray(piece.batch.columns["weight"])
+    if not weight.all() and set(layout.column(at := roles.index("weight"))) == {"1"}:
+        cause = f"column {at + 1} was 1 and is now 0, so it may be an op"
+        raise FileError(f"{cause}; give {either(placed(roles, at, 'op'), roles)}", piece.line(int(weight.argmin())))
 
 
 def refuse_size_line(layout: Layout, count: int, settings: ReadSettings) -> None:

@@ -21,7 +21,7 @@ from ...formats.ops import OP_WORDS, UPDATE
 from ...protocols import Batch, Column, Field
 from ..errors import shown
 from ..spreadsheet import unprotect
-from ..text.numbers import Numbers
+from ..text.numbers import Numbers, readings
 from ..text.table import Cells, as_list
 from .names import rewritten
 
@@ -174,10 +174,12 @@ def _indices(name: str, cells: Cells | Array) -> Ints:
 
 
 def _index(cell: str) -> int:
-    match = re.fullmatch(r"\+?([0-9]{1,18})(?:[.,]0{1,2})?", unprotect(cell.strip()))
-    if not match:
+    if re.fullmatch("[0-9]{1,18}", cell):
+        return int(cell)
+    wholes = {int(value) for value in readings(cell).values() if 0 <= value < 2**53 and value.is_integer()}
+    if len(wholes) != 1:  # 1.2e3 and 1,200 have one whole reading, and 1.000 has two
         raise ValueError(f"{shown(cell)} is not a whole number from 0 up, in plain digits")
-    return int(match[1])
+    return wholes.pop()
 
 
 def _plain_integer(cell: str) -> str:

@@ -18,7 +18,7 @@ Judge: TypeAlias = Callable[[list[str]], Literal["sure", "likely", "no"]]
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "pipes", BLANKS: "spaces"}
 
-_SAMPLE_ROWS = 500
+SAMPLE_ROWS = 500
 _TOP_ROWS = 30
 """A header is looked for in so many rows."""
 _CODE = re.compile(r"[0-9@]")
@@ -55,7 +55,7 @@ def sniff(block: Block, settings: ReadSettings, judge: Judge) -> Layout:
         separator, block = separator or hint[1].decode(), block.after(1)
     text, comment = block.data.decode(), NO_COMMENT if settings.comments == "no" else COMMENT
     separator = separator or _separator(text, comment, judge)
-    found = _first_records(text, block.line, separator, comment, _SAMPLE_ROWS)
+    found = _first_records(text, block.line, separator, comment, SAMPLE_ROWS)
     rows = [record for record in found if record.cells]
     if not rows:  # broken quotes end a sample quietly, but not at its start
         list(records(text, block.line, separator, comment))
