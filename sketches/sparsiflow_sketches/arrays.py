@@ -15,6 +15,6 @@ Words: TypeAlias = NDArray[np.uint64]
 
 def read_only(array: Array, dtype: type[np.generic]) -> Array:
     """A contiguous read-only view. numba compiles a kernel anew for each layout, so inputs all take this one."""
-    view = np.require(array, dtype, "CA").view()
+    view = np.require(array, dtype, ["C", "A"]).view()
     view.setflags(write=False)
     return view
