@@ -203,6 +203,11 @@ def _twenty_bits(rng: Generator, count: int) -> np.ndarray:
     return rng.integers(1, 2**20, count)
 
 
+def _nearly_equal(rng: Generator, count: int) -> np.ndarray:
+    """In an arbitrary unit."""
+    return rng.uniform(1, 1.3, count) * 10 ** rng.uniform(-9, 9)
+
+
 ORDINARY = {
     "uniform": uniform,
     "shrunk": shrunk,
@@ -232,7 +237,7 @@ ORDINARY = {
 
 HOSTILE = {
     "parallel chords": parallel_chords,
-    "weighted necklace": weighted(necklace, lambda rng, count: rng.uniform(1, 1.3, count), denser=1.2),
+    "weighted necklace": weighted(necklace, _nearly_equal, denser=1.2),
     "huge repeats": huge_repeats,
     "Zipf repeats": zipf_repeats,
     "repeats on a cut": repeats_on_a_cut,

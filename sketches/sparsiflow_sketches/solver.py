@@ -12,6 +12,7 @@ from .errors import SparsiflowError
 from .laplacian import Edges
 
 _MAX_ITERATIONS = 500
+_COLUMNS_AT_ONCE = 8  # which bounds the scratch memory
 _TOO_WIDE = "the Laplacian cannot be solved in float64: its weights span too many orders of magnitude"
 
 
@@ -45,6 +46,9 @@ class Solver:
 
     def potentials(self, currents: Floats, tolerance: float) -> Floats:
         """As `solve`, for columns that sum to zero on each component, and up to a constant on each."""
+        if currents.shape[1] > _COLUMNS_AT_ONCE:
+            groups = np.split(currents, range(_COLUMNS_AT_ONCE, currents.shape[1], _COLUMNS_AT_ONCE), axis=1)
+            return np.hstack([self.potentials(group, tolerance) for group in groups])
         residual = self._balanced(currents)
         x = np.zeros_like(residual)
         direction = self._precondition(residual)

@@ -114,6 +114,18 @@ def test_weights_need_no_scale(scale):
     assert true_error(result, pairs, weights) <= 0.5
 
 
+@pytest.mark.parametrize("scale", [2.0**-330, 2.0**60])
+def test_the_audit_needs_no_scale(scale):
+    """This graph has probes of both kinds: clusters, and potentials across chords."""
+    rng = np.random.default_rng(0)
+    links = [families.link(rng, 140, a, a + 1, 60) for a in range(11)]
+    pairs = np.vstack([families.clusters(rng, 12, 140), *links, families.link(rng, 140, 0, 11, 8)])
+    result = sketch_of(pairs, scale).sparsify()
+    assert result.report["meets_epsilon"]
+    result.weight[:] /= scale
+    assert true_error(result, pairs) <= 0.5
+
+
 @pytest.mark.parametrize("storage", ["auto", "sketch"])
 def test_clusters_far_heavier_than_the_edges_between_them(storage):
     """No eigensolver copes with a ratio of 2^53, so each scale is judged on its own."""

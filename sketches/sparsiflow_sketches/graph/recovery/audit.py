@@ -60,13 +60,11 @@ class Audit:
 
     def spike(self, rng: np.random.Generator) -> float:
         """The error in the span of the probes that is exceeded about once in a hundred, by simulation."""
-        whiten = _inverse_root(self._gram)
-        values, vectors = np.linalg.eigh(self._noise)
-        misreading = vectors * np.sqrt(np.maximum(values, 0))
+        misreading, whiten = _roots(self._noise)[0], _roots(self._gram)[1]
         errors = []
         for _ in range(int(np.clip(4000 // len(self._probes), 10, 100))):
             noise = np.sqrt(self._variance) * rng.standard_normal(len(self._variance))
-            noise -= self._explain(self._effect @ noise + misreading @ rng.standard_normal(len(values)))
+            noise -= self._explain(self._effect @ noise + misreading @ rng.standard_normal(misreading.shape[1]))
             difference = whiten.T @ self._probes.gram_of_chosen(noise) @ whiten
             errors.append(np.abs(np.linalg.eigvalsh(difference)).max(initial=0))
         spike = float(np.mean(errors) + 3 * np.std(errors))
@@ -92,9 +90,9 @@ def _read(probes: Probes, bands: list[Band], typical: list[float]) -> tuple[Floa
     return readings, covariance
 
 
-def _inverse_root(gram: Floats) -> Floats:
-    """Columns that combine the probes into an orthonormal basis of their span."""
-    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), np.inf))
-    values, vectors = np.linalg.eigh(scale[:, None] * gram * scale)
-    basis: Floats = scale[:, None] * vectors[:, values > 1e-6] / np.sqrt(values[values > 1e-6])
-    return basis
+def _roots(matrix: Floats) -> tuple[Floats, Floats]:
+    """R with RR' equal to a semidefinite matrix M, and W with W'MW = I. The probes' scales may differ widely."""
+    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1))[:, None]
+    values, vectors = np.linalg.eigh(matrix / scale / scale.T)
+    roots, vectors = np.sqrt(values[values > 1e-6]), vectors[:, values > 1e-6]
+    return scale * vectors * roots, vectors / roots / scale

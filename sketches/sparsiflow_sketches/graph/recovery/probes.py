@@ -26,8 +26,9 @@ class Probes:
         self._atoms, self._members = _tight_clusters(embedding, variance, epsilon)
         crossing = self._atoms[edges.u] != self._atoms[edges.v]
         self._potentials = np.hstack([_spans(embedding, variance, epsilon, crossing), others])
+        self._potentials /= np.ptp(self._potentials, axis=0)  # like the indicators, whatever the unit of weight
         for x in self._potentials.T:
-            carried = variance * edges.drops(x) ** 4
+            carried = np.sqrt(variance) * edges.drops(x) ** 2
             crossing[np.argpartition(-carried, min(_EDGES_PER_SPAN, len(edges) - 1))[:_EDGES_PER_SPAN]] = True
         self.chosen: Ints = np.flatnonzero(crossing)
         """The edges that matter to some probe."""
