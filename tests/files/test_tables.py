@@ -40,6 +40,7 @@ SAVED_AS = {
     "thousands comma": CLEAN.replace("1200", '"1,200"'),
     "thousands space": CLEAN.replace("1200", "1\u00a0200"),
     "exponent": CLEAN.replace("1200", "1.2E+03"),
+    "exponent like thousands": "u;v;w\nZoë;Bob;2.500E+00\nBob;NA;1.200E+03\nNA;007;2.500E-01\n",
     "sep line": "sep=;\n" + SEMICOLONS,
     "title": "Payments in March,,\n,,\n" + CLEAN,
     "details above": "Exported by,Ann,2024\n" + CLEAN,
