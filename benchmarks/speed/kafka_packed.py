@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from sparsiflow import GraphSketch
 
-from .kafka_rig import consume, half_of_all_pairs, packed, rig
+from .graphs import half_of_all_pairs, warm_up
+from .kafka_rig import consume, packed, rig
 from .row import Row, medians
 
 VERTICES = 16_384
@@ -18,7 +19,7 @@ def rows(repeats: int) -> Iterator[Row]:
 
     with rig() as pipeline:
         pipeline.send(packed(source, target))
-        GraphSketch(storage="sketch").insert(*half_of_all_pairs(1500))  # compiles the kernels, or loads them
+        warm_up()
         times = medians(repeats, lambda: consume(pipeline, len(source)), in_memory)
     ours, baseline = (len(source) / seconds / 1e6 for seconds in times)
     what = f"Kafka, packed batches of G({VERTICES}, 1/2), a checkpoint every 2 s, against arrays in memory"

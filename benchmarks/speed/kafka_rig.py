@@ -32,14 +32,6 @@ def rig() -> Iterator[Pipeline]:
             admin.delete_topics([topic for topic in admin.list_topics() if topic.startswith(prefix)])
 
 
-def half_of_all_pairs(vertices: int) -> tuple[np.ndarray, np.ndarray]:
-    """G(n, 1/2) in random order."""
-    rng = np.random.default_rng(0)
-    pairs = np.flatnonzero(np.triu(rng.integers(2, size=(vertices, vertices), dtype=np.bool_), 1))
-    rng.shuffle(pairs)
-    return np.divmod(pairs, vertices)
-
-
 def packed(source: np.ndarray, target: np.ndarray) -> Iterator[bytes]:
     return encode(Batch(np.ones(len(source), np.int8), {"source": source, "target": target}))
 

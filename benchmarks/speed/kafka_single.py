@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from kafka import KafkaConsumer, TopicPartition
-from sparsiflow import GraphSketch
 from sparsiflow.cli.serving import rare_collections
 from sparsiflow.protocols.transports import Message
 
-from .kafka_rig import consume, half_of_all_pairs, rig
+from .graphs import half_of_all_pairs, warm_up
+from .kafka_rig import consume, rig
 from .row import Row, medians
 
 VERTICES = 2800  # two million messages
@@ -20,7 +20,7 @@ VERTICES = 2800  # two million messages
 def rows(repeats: int) -> Iterator[Row]:
     source, target = half_of_all_pairs(VERTICES)
     count = len(source)
-    GraphSketch(storage="sketch").insert(source, target)  # compiles the kernels, or loads them
+    warm_up()
     with rig() as pipeline:
         servers, topic = pipeline.connection["bootstrap_servers"], pipeline.input
         pipeline.transport.create(topic)

@@ -3,11 +3,11 @@
 import uuid
 from collections.abc import Iterator
 
-from sparsiflow import GraphSketch
 from sparsiflow.service.worker import Worker
 from tests.support.pipeline import SEED
 
-from .kafka_rig import consume, half_of_all_pairs, packed, rig
+from .graphs import half_of_all_pairs, warm_up
+from .kafka_rig import consume, packed, rig
 from .row import Row, medians
 
 VERTICES = 8192
@@ -16,7 +16,7 @@ PASSES = 4
 
 def rows(repeats: int) -> Iterator[Row]:
     source, target = half_of_all_pairs(VERTICES)
-    GraphSketch(storage="sketch").insert(*half_of_all_pairs(1500))  # compiles the kernels, or loads them
+    warm_up()
     count, runs = PASSES * len(source), []
     with rig() as pipeline:
         pipeline.send(list(packed(source, target)) * PASSES)
@@ -35,4 +35,4 @@ def rows(repeats: int) -> Iterator[Row]:
     worker, merger, alone = (count / seconds / 1e6 for seconds in times)
     for who, rate in (("a worker", worker), ("the merger", merger)):
         what = f"{who}, packed batches on {VERTICES} vertices, {size:.1f} bytes of delta an update, against `run` alone"
-        yield Row(what, rate, alone, "M updates/s", "none", True)
+        yield Row(what, rate, alone, "M updates/s", "", True)

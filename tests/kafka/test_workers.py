@@ -117,6 +117,13 @@ def test_a_second_group_cannot_count_the_input_twice(pipeline, topic):
         merged(pipeline)
     assert pipeline.sketch() == first.sketch(SEED)
 
+    # The way out that the manual gives.
+    ends = {(read.topic, read.partition): read.end for read in pipeline.checkpoint().header.inputs}
+    pipeline.transport.show_progress(pipeline.group, ends)
+    pipeline.deltas = topic("new-deltas")
+    work_off(pipeline)
+    assert merged(pipeline) == UPDATES.sketch(SEED)
+
 
 def test_a_single_operator_hands_over_to_workers_and_back(pipeline):
     first, second, third = UPDATES.split(3)

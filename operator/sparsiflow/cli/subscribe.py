@@ -28,10 +28,8 @@ def _run(sources: Sources, _: list[str]) -> None:
             for result in subscription:
                 write_result(result, output)
                 report = result.report
-                figures = (
-                    f"{key} {report[key]}" for key in ("edges", "error", "basis", "meets_epsilon") if key in report
-                )
-                log.info("%s", ", ".join([f"generation {report['generation']}", *figures]))
+                error = f", {report['basis']} error {report['error']:.3g}" if {"basis", "error"} <= set(report) else ""
+                log.info("wrote generation %d%s", report["generation"], error)
                 for doubt in report.get("doubts", ()):
                     log.warning("%s", doubt)
     finally:
