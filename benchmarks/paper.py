@@ -25,9 +25,9 @@ GRAPHS = {
 MATRICES = [rows_honesty.gaussian, rows_honesty.heavy_tails, rows_honesty.needles, rows_honesty.twins]
 ROWS = 10_000
 SWEEP = [
-    ("K_200", graphs, "C1"),
+    ("G(300, 1/2)", graphs, "C1"),
     ("K_200", graphs, "C2"),
-    ("rows, gaussian", matrices, "C1"),
+    ("rows, twins", matrices, "C1"),
     ("rows, gaussian", matrices, "C2"),
     ("rows, gaussian", matrices, "BUCKETS_PER_C"),
 ]
