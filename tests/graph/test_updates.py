@@ -30,6 +30,11 @@ def test_edges_are_undirected_and_repeats_add_up():
     assert edges_of(sketch.sparsify()) == {pair(1, 2): 4.5}
 
 
+def test_the_result_is_sorted_by_name():
+    result = sketch_of(np.random.default_rng(0).permutation(random_graph(30, 0.3))[:, ::-1]).sparsify()
+    assert np.array_equal(np.stack([result.source, result.target], axis=1), random_graph(30, 0.3))
+
+
 def test_an_empty_sketch_gives_an_empty_result():
     sketch = GraphSketch()
     sketch.insert([], [])

@@ -16,6 +16,7 @@ from .residual import Band
 
 _MAX_CLUSTERS, _MAX_SPANS = 768, 24
 _NOISY = 0.1  # a probe is worth having if its relative standard deviation can be this share of epsilon
+_FEWEST_INSIDE = 32  # sampled edges, in a tight cluster
 _EDGES_PER_SPAN = 1000  # those that carry the most variance; the rest of a potential's edges are taken as right
 
 
@@ -72,7 +73,9 @@ def _tight_clusters(embedding: Embedding, variance: Floats, epsilon: float) -> t
     hierarchy = Hierarchy(embedding)
     inside, across = hierarchy.inside_and_cut(variance)
     cut = hierarchy.inside_and_cut(embedding.edges.weight)[1]
-    merges = hierarchy.children[(4 * inside > across)[hierarchy.children].all(axis=1)]
+    sampled_inside = hierarchy.inside_and_cut(np.sign(variance))[0]
+    tight = (4 * inside > across) & (sampled_inside >= _FEWEST_INSIDE)
+    merges = hierarchy.children[tight[hierarchy.children].all(axis=1)]
     candidates = merges[(np.sqrt(across) > _NOISY * epsilon * cut)[merges] & (cut[merges] > 0)]
     clusters = candidates[np.argsort(cut[candidates] / np.sqrt(across[candidates]))[:_MAX_CLUSTERS]]
     start, end = hierarchy.intervals()

@@ -1,7 +1,9 @@
 """The steps of recovery, in order."""
 
 import numpy as np
+import scipy.sparse as sp
 
+from ...arrays import Array, Floats
 from ...hashing import subkey
 from ...laplacian import Edges
 from ...report import make_report
@@ -64,10 +66,18 @@ def recover(contents: Contents, epsilon: float, seed: int, state_bytes: int, max
         unmatched_deletes=unmatched,
         false_edge_chance=FALSE_ALARM * estimate.pursuit.scans if estimate else 0.0,
     )
-    used = np.flatnonzero(result.degrees)
-    names, place = names_of(contents.keys[used], contents.spellings[used], name_secret(seed)), np.zeros(n, np.int32)
-    place[used] = np.arange(len(used))
-    return Sparsifier(names[place[result.u]], names[place[result.v]], result.weight, report)
+    return Sparsifier(*_by_name(result, contents, seed), report)
+
+
+def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Array, Array, Floats]:
+    """Sorted by name. The order of the keys would tell a subscriber something of the seed."""
+    used = np.flatnonzero(edges.degrees)
+    names = names_of(contents.keys[used], contents.spellings[used], name_secret(seed))
+    order, rank = np.argsort(names), np.zeros(edges.n, np.int32)
+    rank[used[order]] = np.arange(len(used))
+    u, v = rank[edges.u], rank[edges.v]
+    rows = sp.csr_array((edges.weight, (np.minimum(u, v), np.maximum(u, v))), shape=(len(used), len(used)))
+    return np.repeat(names[order], np.diff(rows.indptr)), names[order][rows.indices], rows.data
 
 
 def _by_pair(seen: Seen, n: int, estimate: Estimate | None) -> tuple[Edges, Uncertainty | None]:
