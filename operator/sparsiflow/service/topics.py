@@ -73,7 +73,7 @@ class Watcher:
         self._progress: tuple[str, Mapping[Partition, int]] | None = None
         self._progress_refused = False
         self.first: Mapping[str, Topic] = {name: settled(transport, name) for name in self._names}
-        self._topics = self.first
+        self._topics: Mapping[str, Topic] = self.first
         self._watching = in_background(self._watch, "watcher")
 
     @property
