@@ -15,11 +15,12 @@ from ..jit import inline
 from .items import FRACTION_BITS
 
 ROWS = 8
+_FEW, _MANY = 64, 128  # buckets in a row
 
 
 def counters_per_block(epsilon: float) -> int:
     """An edge stands out of a row's noise once its leverage is about 20 / buckets. A hash byte names up to 128."""
-    return ROWS * (64 if epsilon >= 0.3 else 128)
+    return ROWS * (_FEW if epsilon >= 0.3 else _MANY)
 
 
 def bands_of(weight: Floats) -> Ints:
@@ -56,7 +57,15 @@ def bucket_of(pair: Any, row: int, buckets: int) -> tuple[Any, int]:
 
 
 @inline
-def add_to_counters(data: Array, block: Any, pair: Any, amount: int) -> None:
+def _add_to_rows(data: Array, block: Any, pair: Any, amount: int, buckets: int) -> None:
     for row in range(ROWS):
-        counter, sign = bucket_of(pair, row, data.shape[1] // ROWS)
-        data[block, counter] += sign * amount
+        counter, sign = bucket_of(pair, row, buckets)
+        data[block, counter] += amount if sign > 0 else -amount
+
+
+@inline
+def add_to_counters(data: Array, block: Any, pair: Any, amount: int) -> None:
+    if data.shape[1] == ROWS * _FEW:  # a constant width makes the addresses cheap
+        _add_to_rows(data, block, pair, amount, _FEW)
+    else:
+        _add_to_rows(data, block, pair, amount, _MANY)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Array, Bools, Ints, Words
 from ..jit import inline, kernel
-from ..machine import prefetch
 from .blocks import LABEL_RANGE, Blocks, Index, row_of
 from .cells import TAG_BITS, add_to_cells, add_to_degree, encode, item_hash, make_tag, split_tag
 from .counters import add_to_counters, band_of, steps
@@ -19,6 +18,8 @@ from .items import FRACTION_BITS, Items, pair_hash, split_weight
 _BINS = 1024
 _TABLE_BITS = 10
 _BUSY = 12  # ends for each vertex of a bin, from which it pays to fetch all of the bin's blocks in one sweep
+_AT_ONCE = 256
+_PAIR, _ITEM, _LOW, _HIGH, _STEPS, _CELL_ROW, _COUNTER_ROW = range(7)  # the words of a hashed end
 
 
 def fold(items: Items, keys: Words, cells: Blocks, counters: Blocks) -> Bools:
@@ -33,19 +34,20 @@ def fold(items: Items, keys: Words, cells: Blocks, counters: Blocks) -> Bools:
     bounds = np.concatenate([[0], np.cumsum(sizes)])
     ends = np.empty((bounds[-1], 2), np.int64)
     _sort_ends(items.u, items.v, bits, items.times, tables, folded, shift, bounds.copy(), ends)
-    lacking = _add_ends(keys, ends, bounds, shift, cells.data, cells.index, counters.data, counters.index)
+    hashed = np.empty((_AT_ONCE, 8), np.uint64)
+    lacking = _add_ends(keys, ends, bounds, shift, cells.data, cells.index, counters.data, counters.index, hashed)
     if lacking:
-        _count_late(ends[:lacking], keys, counters)
+        _provide_counters(ends[:lacking], counters)
+        _count(keys, ends[:lacking], cells.index, counters.data, counters.index, hashed)
     return folded
 
 
-def _count_late(ends: Ints, keys: Words, counters: Blocks) -> None:
-    """Gives counters to the vertices that had none in an end's band, and adds those ends to them."""
+def _provide_counters(ends: Ints, counters: Blocks) -> None:
+    """Gives counters to the vertices that had none in an end's band."""
     vertices, _, table, tag, _ = _unpack.py_func(ends[:, 0], ends[:, 1])  # type: ignore[attr-defined]
     bands = (table - (tag >> FRACTION_BITS)) >> 1
     for band in np.unique(bands).tolist():
         counters.provide(band, np.flatnonzero(np.bincount(vertices[bands == band])))
-    _count(keys, ends, counters.data, counters.index)
 
 
 @kernel
@@ -85,21 +87,28 @@ def _sort_ends(
 
 
 @inline
-def _fetch(data: Array, index: Index, first: int, end: int) -> None:
+def _fetch(data: Array, index: Index, first: int, end: int) -> int:
+    """Reads a word of each cache line of these vertices' blocks. So many prefetches in a row would be dropped."""
+    total = 0
     for vertex in range(first, min(end, len(index.row))):
         for row in index.row[vertex]:
             if row >= 0:
                 for at in range(0, data.shape[1], 64 // data.itemsize):
-                    prefetch(data[row], at)
+                    total += np.int64(data[np.uint64(row), np.uint64(at)])
+    return total
 
 
 @inline
-def _count_end(counters: Array, index: Index, vertex: Any, table: Any, tag: Any, pair: Any, signed: Any) -> bool:
+def _hash_end(keys: Words, who: Any, what: Any, of_cells: Index, of_counters: Index, hashed: Words, at: Any) -> None:
+    vertex, other, table, tag, times = _unpack(who, what)
+    key, other_key = keys[np.uint64(vertex)], keys[np.uint64(other)]
     depth, digits = split_tag(tag)
-    block = row_of(index, band_of(table - depth), vertex)
-    if block >= 0:
-        add_to_counters(counters, np.uint64(block), pair, steps(table - depth, digits) * signed)
-    return block >= 0
+    hashed[at, _PAIR] = pair = pair_hash(key, other_key)
+    hashed[at, _ITEM] = item = item_hash(pair, tag)
+    hashed[at, _LOW], hashed[at, _HIGH] = encode(key, other_key, tag, item, times)
+    hashed[at, _STEPS] = steps(table - depth, digits) * (times if key < other_key else -times)
+    hashed[at, _CELL_ROW] = row_of(of_cells, table, vertex)
+    hashed[at, _COUNTER_ROW] = row_of(of_counters, band_of(table - depth), vertex)
 
 
 @kernel
@@ -112,30 +121,38 @@ def _add_ends(
     of_cells: Index,
     counters: Array,
     of_counters: Index,
+    hashed: Words,
 ) -> int:
-    """Ends whose vertex has no counters yet are moved to the front of `ends`. Returns how many those are."""
+    """Ends whose vertex has no counters yet are moved to the front of `ends`. Returns how many those are.
+
+    It takes as many ends at a time as `hashed` has rows. Three short loops over them run faster than one long one.
+    """
     lacking = 0
     for bin in range(len(bounds) - 1):
         if bounds[bin + 1] - bounds[bin] >= _BUSY << shift:
-            _fetch(cells, of_cells, bin << shift, bin + 1 << shift)
-            _fetch(counters, of_counters, bin << shift, bin + 1 << shift)
-        for i in range(np.uint64(bounds[bin]), np.uint64(bounds[bin + 1])):
-            vertex, other, table, tag, times = _unpack(ends[i, 0], ends[i, 1])
-            key, other_key = keys[np.uint64(vertex)], keys[np.uint64(other)]
-            pair = pair_hash(key, other_key)
-            item, row = item_hash(pair, tag), np.uint64(row_of(of_cells, table, vertex))
-            low, high = encode(key, other_key, tag, item, times)
-            add_to_cells(cells, row, item, low, high)
-            add_to_degree(cells, row, tag, times)
-            if not _count_end(counters, of_counters, vertex, table, tag, pair, times if key < other_key else -times):
-                ends[lacking, 0], ends[lacking, 1] = ends[i, 0], ends[i, 1]
-                lacking += 1
+            first, end = bin << shift, bin + 1 << shift
+            # Stored only so that the compiler keeps the reads.
+            hashed[0, -1] = _fetch(cells, of_cells, first, end) + _fetch(counters, of_counters, first, end)
+        for start in range(bounds[bin], bounds[bin + 1], len(hashed)):
+            first, count = np.uint64(start), np.uint64(min(len(hashed), bounds[bin + 1] - start))
+            for i in range(count):
+                _hash_end(keys, ends[first + i, 0], ends[first + i, 1], of_cells, of_counters, hashed, i)
+            for i in range(count):
+                _, _, _, tag, times = _unpack(0, ends[first + i, 1])
+                row = hashed[i, _CELL_ROW]
+                add_to_cells(cells, row, hashed[i, _ITEM], hashed[i, _LOW], hashed[i, _HIGH])
+                add_to_degree(cells, row, tag, times)
+            for i in range(count):
+                if np.int64(hashed[i, _COUNTER_ROW]) >= 0:
+                    add_to_counters(counters, hashed[i, _COUNTER_ROW], hashed[i, _PAIR], np.int64(hashed[i, _STEPS]))
+                else:
+                    ends[lacking, 0], ends[lacking, 1] = ends[first + i, 0], ends[first + i, 1]
+                    lacking += 1
     return lacking
 
 
 @kernel
-def _count(keys: Words, ends: Ints, counters: Array, index: Index) -> None:
+def _count(keys: Words, ends: Ints, of_cells: Index, counters: Array, of_counters: Index, hashed: Words) -> None:
     for i in range(len(ends)):
-        vertex, other, table, tag, times = _unpack(ends[i, 0], ends[i, 1])
-        key, other_key = keys[vertex], keys[other]
-        _count_end(counters, index, vertex, table, tag, pair_hash(key, other_key), times if key < other_key else -times)
+        _hash_end(keys, ends[i, 0], ends[i, 1], of_cells, of_counters, hashed, 0)
+        add_to_counters(counters, hashed[0, _COUNTER_ROW], hashed[0, _PAIR], np.int64(hashed[0, _STEPS]))
