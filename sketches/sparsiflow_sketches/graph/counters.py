@@ -57,14 +57,14 @@ def bucket_of(pair: Any, row: int, buckets: int) -> tuple[Any, int]:
 
 
 @inline
-def _add_to_rows(data: Array, block: Any, pair: Any, amount: int, buckets: int) -> None:
+def _add_to_rows(data: Array, block: Any, pair: Any, amount: Any, buckets: int) -> None:
     for row in range(ROWS):
         counter, sign = bucket_of(pair, row, buckets)
         data[block, counter] += amount if sign > 0 else -amount
 
 
 @inline
-def add_to_counters(data: Array, block: Any, pair: Any, amount: int) -> None:
+def add_to_counters(data: Array, block: Any, pair: Any, amount: Any) -> None:
     if data.shape[1] == ROWS * _FEW:  # a constant width makes the addresses cheap
         _add_to_rows(data, block, pair, amount, _FEW)
     else:

@@ -87,9 +87,9 @@ def _sort_ends(
 
 
 @inline
-def _fetch(data: Array, index: Index, first: int, end: int) -> int:
+def _fetch(data: Array, index: Index, first: int, end: int) -> Any:
     """Reads a word of each cache line of these vertices' blocks. So many prefetches in a row would be dropped."""
-    total = 0
+    total = np.int64(0)
     for vertex in range(first, min(end, len(index.row))):
         for row in index.row[vertex]:
             if row >= 0:
@@ -130,9 +130,9 @@ def _add_ends(
     lacking = 0
     for bin in range(len(bounds) - 1):
         if bounds[bin + 1] - bounds[bin] >= _BUSY << shift:
-            first, end = bin << shift, bin + 1 << shift
+            low, high = bin << shift, bin + 1 << shift
             # Stored only so that the compiler keeps the reads.
-            hashed[0, -1] = _fetch(cells, of_cells, first, end) + _fetch(counters, of_counters, first, end)
+            hashed[0, -1] = _fetch(cells, of_cells, low, high) + _fetch(counters, of_counters, low, high)
         for start in range(bounds[bin], bounds[bin + 1], len(hashed)):
             first, count = np.uint64(start), np.uint64(min(len(hashed), bounds[bin + 1] - start))
             for i in range(count):
