@@ -138,7 +138,7 @@ class State:
         """Restore the invariant after blocks were given out. `items` are all the exact ones."""
         chunks = (items.take(slice(first, first + CHUNK)) for first in range(0, items.size, CHUNK))
         folded = np.concatenate([np.zeros(0, np.bool_), *map(self._fold, chunks)])
-        if 8 * np.count_nonzero(folded) > items.size:
+        if 8 * np.count_nonzero(folded) >= items.size:
             self.exact.replace(items.take(np.flatnonzero(~folded)))
         else:
             gone = items.take(np.flatnonzero(folded))
