@@ -15,6 +15,7 @@ def kernel(function: Function) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # a read-only install and no home folder: compile in every process
+        _Notice.outlook = "no folder can hold their cache, so set NUMBA_CACHE_DIR to one that can be written"
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
 
 
@@ -26,11 +27,12 @@ def inline(function: Function) -> Function:
 
 class _Notice(event.Listener):  # type: ignore[misc]
     given = False
+    outlook = "later runs find them cached"
 
     def on_start(self, started: Any) -> None:
         if not self.given and started.data["dispatcher"].py_func.__module__.startswith("sparsiflow"):
             self.given = True
-            logging.getLogger("sparsiflow").info("compiling kernels on first use; later runs find them cached")
+            logging.getLogger("sparsiflow").info("compiling kernels on first use; %s", self.outlook)
 
     def on_end(self, ended: Any) -> None:
         pass

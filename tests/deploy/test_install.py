@@ -1,11 +1,12 @@
 """Installs into a new virtual environment, with only the declared dependencies, and works outside the checkout."""
 
 import shutil
+import subprocess
 import sys
 
 import pytest
 
-from tests.support.shell import ROOT, SAMPLE, run, sample_error
+from tests.support.shell import ROOT, SAMPLE, environment, run, sample_error
 
 pytestmark = pytest.mark.timeout(1200)
 
@@ -49,3 +50,17 @@ def test_an_install_runs_the_main_job(source, repository, venv, tmp_path):
     assert sample_error(tmp_path / "sparse.csv") <= 0.3
     where = run(venv / "bin/python", "-c", "import sparsiflow.transports.kafka as m; print(m.__file__)", cwd=tmp_path)
     assert where.startswith(str(venv))
+
+
+def test_it_works_where_nothing_can_be_cached_and_says_so(repository, tmp_path):
+    """A file stands wherever a cache's folder would go, which unlike permissions stops root too."""
+    site, home = tmp_path / "site", tmp_path / "home"
+    for name in ("operator", "sketches"):
+        shutil.copytree(repository / name, site, dirs_exist_ok=True)
+    for path in [home, *(package.with_name("__pycache__") for package in site.rglob("__init__.py"))]:
+        path.touch()
+    variables = environment(PYTHONPATH=site, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR="")
+    command = [sys.executable, "-m", "sparsiflow", "sparsify", SAMPLE, "-o", "sparse.csv"]
+    done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True, check=True)
+    assert done.stderr.count("set NUMBA_CACHE_DIR") == 1
+    assert sample_error(tmp_path / "sparse.csv") <= 0.3
