@@ -16,6 +16,7 @@ _ROOMY, _TIGHT = 0.42, 0.6  # the load after: at first, and once folding has beg
 _ONE = np.float64(1).view(np.uint64)
 _SALT = np.uint64(0xFFFF)
 _TIMES_SHIFT = np.uint64(16)
+_AHEAD = np.uint64(12)  # items, for prefetching
 
 
 class ExactTable:
@@ -46,11 +47,12 @@ class ExactTable:
         bits = items.weight.view(np.uint64)
         if self._rows.shape[1] == 2 and (bits != _ONE).any():
             self._rows = np.column_stack([self._rows, np.full(len(self._rows), _ONE)])
+        columns, hashes = (items.u, items.v, bits, items.salt), np.empty(items.size, np.uint64)
+        _hash_all(self._secret, *columns, hashes)
         done = 0
         while True:
             room = int(_FULL * len(self._rows)) - self._used
-            columns = (items.u, items.v, bits, items.salt, items.times)
-            done, taken, gained = _add(self._rows, self._secret, room, *columns, done)
+            done, taken, gained = _add(self._rows, room, hashes, *columns, items.times, done)
             self._used += taken
             self.size += gained
             if done == items.size:
@@ -87,8 +89,13 @@ def _pair(u: Any, v: Any) -> Any:
 
 
 @inline
-def _home(rows: Words, secret: Any, pair: Any, bits: Any, salt: Any) -> Any:
-    return high_product(mix(mix(pair ^ secret) + (bits ^ np.uint64(salt))), np.uint64(len(rows)))
+def _hash(secret: Any, pair: Any, bits: Any, salt: Any) -> Any:
+    return mix(mix(pair ^ secret) + (bits ^ np.uint64(salt)))
+
+
+@inline
+def _home(rows: Words, hashed: Any) -> Any:
+    return high_product(hashed, np.uint64(len(rows)))
 
 
 @inline
@@ -102,21 +109,27 @@ def _bits(rows: Words, row: Any) -> Any:
 
 
 @kernel
+def _hash_all(secret: np.uint64, u: Ints, v: Ints, bits: Words, salt: Array, hashes: Words) -> None:
+    for i in range(len(u)):
+        hashes[i] = _hash(secret, _pair(u[i], v[i]), bits[i], salt[i])
+
+
+@kernel
 def _add(
-    rows: Words, secret: np.uint64, room: int, u: Ints, v: Ints, bits: Words, salt: Array, times: Ints, first: int
+    rows: Words, room: int, hashes: Words, u: Ints, v: Ints, bits: Words, salt: Array, times: Ints, first: int
 ) -> tuple[int, int, int]:
     """Adds items from `first` on until `room` is used up. Returns where it stopped, rows taken and items gained."""
     taken = gained = 0
-    for i in range(first, len(u)):
-        ahead = min(i + 12, len(u) - 1)
-        prefetch(rows, _home(rows, secret, _pair(u[ahead], v[ahead]), bits[ahead], salt[ahead]))
-        pair = _pair(u[i], v[i])
-        row = _home(rows, secret, pair, bits[i], salt[i])
+    for i in range(np.uint64(first), np.uint64(len(u))):
+        coming = _home(rows, hashes[min(i + _AHEAD, np.uint64(len(u) - 1))])
+        prefetch(rows, coming)
+        prefetch(rows, coming + np.uint64(4))  # a search often runs into the next cache line
+        pair, row = _pair(u[i], v[i]), _home(rows, hashes[i])
         while rows[row, 0] and (rows[row, 0] != pair or rows[row, 1] & _SALT != salt[i] or _bits(rows, row) != bits[i]):
             row = _next(rows, row)
         if not rows[row, 0]:
             if taken == room:
-                return i, taken, gained
+                return int(np.int64(i)), taken, gained
             taken += 1
             rows[row, 0], rows[row, 1] = pair, salt[i]
             if rows.shape[1] == 3:
@@ -131,7 +144,7 @@ def _add(
 def _move(old: Words, rows: Words, secret: np.uint64) -> None:
     for i in range(len(old)):
         if old[i, 1] > _SALT:
-            row = _home(rows, secret, old[i, 0], _bits(old, i), old[i, 1] & _SALT)
+            row = _home(rows, _hash(secret, old[i, 0], _bits(old, i), old[i, 1] & _SALT))
             while rows[row, 0]:
                 row = _next(rows, row)
             for word in range(old.shape[1]):
