@@ -30,16 +30,14 @@ class Prediction(NamedTuple):
 
 
 def predict(seen: Seen, bands: list[Band]) -> Prediction:
-    each = rounded(seen.each)
-    band_of_edge, amount = bands_of(each), counted(each) * (seen.own / seen.each)
-    stands_for = seen.extra / seen.own * amount
+    band_of_edge, amount = bands_of(rounded(seen.each)), counted(rounded(seen.each)) * (seen.own / seen.each)
     starts = seen.starts()
-    pair = np.cumsum(starts) - 1
-    weight, squares, typical, plain = np.zeros(len(each)), np.zeros(len(each)), [], 0.0
+    pair = None if starts.all() else np.cumsum(starts) - 1
+    weight, squares, typical, plain = np.zeros(len(amount)), np.zeros(len(amount)), [], 0.0
     for band in bands:
-        here = stands_for * (band_of_edge == band.band)
+        here = seen.extra / seen.own * amount * (band_of_edge == band.band)
         # Items of one pair share their buckets, so the pair's square has a term for each two of them.
-        of_band = here * (amount if starts.all() else amount + np.bincount(pair, here)[pair] - here)
+        of_band = here * (amount if pair is None else amount + np.bincount(pair, here)[pair] - here)
         alone = float(here @ amount)
         typical.append(alone / float(seen.extra @ (here > 0)) if alone else band.lightest)
         squares += of_band

@@ -1,5 +1,7 @@
 """The steps of recovery, in order."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -24,28 +26,32 @@ from .seen import Seen, by_pair, without_deletes
 _TOO_DENSE = "the folded edges leave too small a sample; use storage=auto or a smaller epsilon"
 
 
+class _Reading(NamedTuple):
+    """All that thinning and the report need of the sketch. The sample behind it is far larger, and is not kept."""
+
+    graph: Edges
+    unmatched: int
+    hidden: Hidden | None
+    uncertainty: Uncertainty | None
+    spikes: dict[str, float]
+    scans: int
+
+
 def recover(contents: Contents, epsilon: float, seed: int, state_bytes: int, max_edges: int | None) -> Sparsifier:
     """The same contents and seed give the same result."""
     check_budget(max_edges)
-    n, rng = len(contents.keys), np.random.default_rng(subkey(seed, "recovery"))
-    sample = read_sample(contents, rng)
-    seen, unmatched = without_deletes(Seen.of(sample.items, sample.chance))
-
-    estimate = None
-    if sample.hidden and len(seen.u):
-        estimate = Estimate(seen, sample.hidden, residual_bands(contents, sample.unfolded), epsilon, rng)
-        seen, unmatched = estimate.seen, unmatched + estimate.unmatched
-    graph, uncertainty = _by_pair(seen, n, estimate)
+    rng = np.random.default_rng(subkey(seed, "recovery"))
+    graph, unmatched, hidden, uncertainty, spikes, scans = _read(contents, epsilon, rng)
     rounding = ROUNDING if contents.cells else 0.0
     factors, error = _thin(graph, epsilon - 2 * rounding, rng, max_edges, uncertainty)
     error += rounding * (1 + error)
 
     doubts = []
-    if sample.hidden and _loses_a_link(graph, sample.hidden):
+    if hidden and _loses_a_link(graph, hidden):
         error = max(error, 1.0)
         doubts.append(f"hidden edges join parts that the result leaves apart: {UNSEEN}")
     elif error > epsilon:
-        doubts.append(f"the error may be {error:.3g}: {_cause(error, estimate, max_edges, len(graph))}")
+        doubts.append(f"the error may be {error:.3g}: {_cause(error, spikes, max_edges, len(graph))}")
     if unmatched:
         doubts.append(
             f"at least {unmatched} of the deletes matched no insert; a delete must name the ends, weight and id that "
@@ -56,17 +62,38 @@ def recover(contents: Contents, epsilon: float, seed: int, state_bytes: int, max
     report = make_report(
         epsilon,
         error,
-        "estimated" if sample.hidden else "measured",
+        "estimated" if hidden else "measured",
         doubts,
-        vertices=n if sample.hidden else int(np.count_nonzero(graph.degrees)),
+        vertices=graph.n if hidden else int(np.count_nonzero(graph.degrees)),
         edges=len(result),
         state_bytes=state_bytes,
         recovered_edges=len(graph),
         **contents.tallies,
         unmatched_deletes=unmatched,
-        false_edge_chance=FALSE_ALARM * estimate.pursuit.scans if estimate else 0.0,
+        false_edge_chance=FALSE_ALARM * scans,
     )
     return Sparsifier(*_by_name(result, contents, seed), report)
+
+
+def _read(contents: Contents, epsilon: float, rng: np.random.Generator) -> _Reading:
+    n, sample = len(contents.keys), read_sample(contents, rng)
+    seen, unmatched = without_deletes(Seen.of(sample.items, sample.chance))
+    hidden = sample.hidden
+    if not hidden or not len(seen.u):
+        return _Reading(_by_pair(seen, n), unmatched, hidden, None, {}, 0)
+    bands = residual_bands(contents, sample.unfolded)
+    del sample
+    estimate = Estimate(seen, hidden, bands, epsilon, rng)
+    graph = _by_pair(estimate.seen, n)
+    noise = by_pair(estimate.seen.starts(), estimate.noise()) / graph.weight
+    uncertainty = Uncertainty(noise, max(estimate.spikes.values()))
+    return _Reading(graph, unmatched + estimate.unmatched, hidden, uncertainty, estimate.spikes, estimate.pursuit.scans)
+
+
+def _by_pair(seen: Seen, n: int) -> Edges:
+    starts = seen.starts()
+    u, v = (seen.u, seen.v) if starts.all() else (seen.u[starts], seen.v[starts])
+    return Edges(n, u, v, by_pair(starts, seen.own + seen.extra))
 
 
 def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Array, Array, Floats]:
@@ -78,15 +105,6 @@ def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Array, Array,
     u, v = rank[edges.u], rank[edges.v]
     rows = sp.csr_array((edges.weight, (np.minimum(u, v), np.maximum(u, v))), shape=(len(used), len(used)))
     return np.repeat(names[order], np.diff(rows.indptr)), names[order][rows.indices], rows.data
-
-
-def _by_pair(seen: Seen, n: int, estimate: Estimate | None) -> tuple[Edges, Uncertainty | None]:
-    starts = seen.starts()
-    u, v = (seen.u, seen.v) if starts.all() else (seen.u[starts], seen.v[starts])
-    graph = Edges(n, u, v, by_pair(starts, seen.own + seen.extra))
-    if not estimate:
-        return graph, None
-    return graph, Uncertainty(by_pair(starts, estimate.noise()) / graph.weight, max(estimate.spikes.values()))
 
 
 def _thin(
@@ -107,8 +125,7 @@ def _loses_a_link(graph: Edges, hidden: Hidden) -> bool:
     return bool((of_zone[hidden.zone] != labels).any())
 
 
-def _cause(error: float, estimate: Estimate | None, max_edges: int | None, edges: int) -> str:
-    spikes = estimate.spikes if estimate else {}
+def _cause(error: float, spikes: dict[str, float], max_edges: int | None, edges: int) -> str:
     if max(spikes.values(), default=0) > error / 2:
         return max(spikes, key=lambda cause: spikes[cause])
     if max_edges and max_edges < edges:
