@@ -27,7 +27,7 @@ def rows(repeats: int) -> Iterator[Row]:
             ingest(path)  # compiles the kernels, or loads them
             write(path, header, LINES)
             ours, theirs = medians(repeats, partial(ingest, path), partial(pandas.read_csv, path))
-            what = f"sparsify on a {LINES:,}-line CSV of {header}, against pandas.read_csv"
+            what = f"reading and ingest of {LINES:,} CSV lines of {header}, `auto`, against pandas.read_csv"
             yield Row(what, ours, theirs, "s", "at most 2 times", ours <= 2 * theirs)
 
 

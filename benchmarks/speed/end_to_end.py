@@ -37,5 +37,5 @@ def race(graph: str, source: np.ndarray, target: np.ndarray, repeats: int) -> tu
         del kept[1:]
 
     ours, theirs, _ = medians(repeats, sparsify, build, free)
-    what = f"{graph} from edges to sparsifier, against NetworkX building it"
+    what = f"sparsifying {graph}, `auto`, against NetworkX building it"
     return Row(what, ours, theirs, "s", "faster", ours < theirs and kept[0]["meets_epsilon"]), kept[0]
