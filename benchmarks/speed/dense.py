@@ -44,7 +44,8 @@ def rows(repeats: int) -> Iterator[Row]:
         yield Row(what, size, GRAPHZEPPELIN_BYTES, "bytes/vertex", "at most that", size <= GRAPHZEPPELIN_BYTES)
     met = recovery <= plain and kept["report"]["meets_epsilon"]
     yield Row("its recovery, against its ingest", recovery, plain, "s", "at most that", met)
-    yield Row("its ingest with string names, against integers", with_names, plain, "s", "at most 4 times", with_names <= 4 * plain)
+    what = "its ingest with string names, against integers"
+    yield Row(what, with_names, plain, "s", "at most 4 times", with_names <= 4 * plain)
     what = "its ingest with 20-bit weights, against none"
     yield Row(what, with_weights, plain, "s", "at most 6 times", with_weights <= 6 * plain)
     weighted, unweighted = (kept[kind].nbytes / VERTICES for kind in ("weighted", "plain"))
