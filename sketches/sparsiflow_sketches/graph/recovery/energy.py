@@ -30,12 +30,15 @@ class Prediction(NamedTuple):
 
 
 def predict(seen: Seen, bands: list[Band]) -> Prediction:
-    band_of_edge, amount = bands_of(rounded(seen.each)), counted(rounded(seen.each)) * (seen.own / seen.each)
+    each = rounded(seen.each)
+    band_of_edge, amount = bands_of(each), counted(each) * (seen.own / seen.each)
+    del each  # recovery's memory is near its peak here
+    stands_for = seen.extra / seen.own * amount
     starts = seen.starts()
     pair = None if starts.all() else np.cumsum(starts) - 1
     weight, squares, typical, plain = np.zeros(len(amount)), np.zeros(len(amount)), [], 0.0
     for band in bands:
-        here = seen.extra / seen.own * amount * (band_of_edge == band.band)
+        here = stands_for * (band_of_edge == band.band)
         # Items of one pair share their buckets, so the pair's square has a term for each two of them.
         of_band = here * (amount if pair is None else amount + np.bincount(pair, here)[pair] - here)
         alone = float(here @ amount)

@@ -82,7 +82,7 @@ def _read(contents: Contents, epsilon: float, rng: np.random.Generator) -> _Read
     if not hidden or not len(seen.u):
         return _Reading(_by_pair(seen, n), unmatched, hidden, None, {}, 0)
     bands = residual_bands(contents, sample.unfolded)
-    del sample
+    del sample  # the estimate needs the room
     estimate = Estimate(seen, hidden, bands, epsilon, rng)
     graph = _by_pair(estimate.seen, n)
     noise = by_pair(estimate.seen.starts(), estimate.noise()) / graph.weight
