@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from sparsiflow_sketches.graph.sketch import GraphSketch
     from sparsiflow_sketches.paper.graph_sketch import PaperGraphSketch
     from sparsiflow_sketches.paper.row_sketch import PaperRowSketch
+    from sparsiflow_sketches.result.sparsifier import Sparsifier
     from sparsiflow_sketches.rows.result import RowSparsifier
     from sparsiflow_sketches.rows.sketch import RowSketch
-    from sparsiflow_sketches.sparsifier import Sparsifier
 
     from .service.operator import Operator
     from .service.subscriber import subscribe
@@ -38,7 +38,7 @@ _HOMES = {
     "PaperRowSketch": "sparsiflow_sketches.paper.row_sketch",
     "RowSketch": "sparsiflow_sketches.rows.sketch",
     "RowSparsifier": "sparsiflow_sketches.rows.result",
-    "Sparsifier": "sparsiflow_sketches.sparsifier",
+    "Sparsifier": "sparsiflow_sketches.result.sparsifier",
     "SparsiflowError": "sparsiflow_sketches.errors",
     "subscribe": "sparsiflow.service.subscriber",
 }

@@ -4,8 +4,8 @@ import dataclasses
 from contextlib import suppress
 from pathlib import Path
 
+from sparsiflow_sketches.base.memory import available
 from sparsiflow_sketches.errors import TooLargeError
-from sparsiflow_sketches.memory import available
 
 from .protocols import Sketch, SketchSettings
 

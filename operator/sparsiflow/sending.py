@@ -12,9 +12,9 @@ from typing import IO
 
 import numpy as np
 
-from sparsiflow_sketches.columns import as_weights
 from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
-from sparsiflow_sketches.names import as_names
+from sparsiflow_sketches.updates.columns import as_weights
+from sparsiflow_sketches.updates.names import as_names
 
 from . import plugins
 from .files.progress import progress

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from sparsiflow import SparsiflowError
-from sparsiflow_sketches import envelope
 from sparsiflow_sketches.errors import CorruptDataError, VersionError
+from sparsiflow_sketches.storage import envelope
 from tests.support.sketches import CASES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "sketches"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.honesty.oracle import laplacian
-from sparsiflow_sketches.laplacian import Edges
-from sparsiflow_sketches.solver import Solver
+from sparsiflow_sketches.linalg.laplacian import Edges
+from sparsiflow_sketches.linalg.solver import Solver
 from tests.support.graphs import random_graph
 
 GRID = np.arange(400).reshape(20, 20)

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from sparsiflow import GraphSketch, SparsiflowError
-from sparsiflow_sketches import envelope
 from sparsiflow_sketches.errors import CorruptDataError, VersionError
 from sparsiflow_sketches.graph.stored import FORMAT
+from sparsiflow_sketches.storage import envelope
 from tests.support.graphs import edges_of, is_folded
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "sketches"

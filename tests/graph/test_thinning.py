@@ -9,7 +9,7 @@ from benchmarks.honesty.trial import trial
 from sparsiflow_sketches.errors import SettingsError
 from sparsiflow_sketches.graph.thinning.embedding import Embedding
 from sparsiflow_sketches.graph.thinning.sampler import _pivot
-from sparsiflow_sketches.laplacian import Edges
+from sparsiflow_sketches.linalg.laplacian import Edges
 from tests.support.graphs import edges_of, random_graph, sketch_of, true_error
 
 

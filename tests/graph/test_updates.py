@@ -10,7 +10,7 @@ from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError
 from sparsiflow_sketches.graph import sketch as sketch_module
 from sparsiflow_sketches.graph import updates
 from sparsiflow_sketches.graph.keys import integers_of, keys_of, name_secret
-from sparsiflow_sketches.names import as_names
+from sparsiflow_sketches.updates.names import as_names
 from tests.support.graphs import edges_of, is_folded, random_graph, sketch_of
 
 

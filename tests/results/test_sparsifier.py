@@ -8,7 +8,7 @@ import pytest
 
 from sparsiflow import Sparsifier
 from sparsiflow_sketches.errors import SettingsError
-from sparsiflow_sketches.solver import SolverError
+from sparsiflow_sketches.linalg.solver import SolverError
 
 
 def weighted(graph, orders):

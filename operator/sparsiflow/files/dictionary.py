@@ -12,7 +12,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from sparsiflow_sketches.arrays import Floats
+from sparsiflow_sketches.base.arrays import Floats
 from sparsiflow_sketches.errors import InvalidUpdateError
 
 from ..settings.files import ReadSettings

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
-from sparsiflow_sketches.arrays import Array, Bools, Floats, Ints
-from sparsiflow_sketches.columns import MAX_INTEGER_WEIGHT, as_weights
+from sparsiflow_sketches.base.arrays import Array, Bools, Floats, Ints
 from sparsiflow_sketches.errors import InvalidUpdateError
-from sparsiflow_sketches.names import Texts, as_names
+from sparsiflow_sketches.updates.columns import MAX_INTEGER_WEIGHT, as_weights
+from sparsiflow_sketches.updates.names import Texts, as_names
 
 from ..protocols import Batch, Column, Field
 from .ops import OP_WORDS, UPDATE

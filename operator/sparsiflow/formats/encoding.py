@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from sparsiflow_sketches.columns import MAX_INTEGER_WEIGHT
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.updates.columns import MAX_INTEGER_WEIGHT
+from sparsiflow_sketches.updates.names import Texts
 
 from ..protocols import Batch, Column
 from .native import VERSION, VERSION_KEY

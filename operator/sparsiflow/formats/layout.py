@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import msgspec
 from msgspec import Meta
 
-from sparsiflow_sketches.columns import MAX_INTEGER_WEIGHT
 from sparsiflow_sketches.errors import SettingsError
-from sparsiflow_sketches.names import MAX_NAME_BYTES
+from sparsiflow_sketches.updates.columns import MAX_INTEGER_WEIGHT
+from sparsiflow_sketches.updates.names import MAX_NAME_BYTES
 
 from ..protocols import Field, FormatSettings
 from ..settings.formats import IGNORED, keys_of

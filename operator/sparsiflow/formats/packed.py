@@ -5,7 +5,7 @@ from typing import Literal, Self
 import msgspec
 import numpy as np
 
-from sparsiflow_sketches.arrays import Array
+from sparsiflow_sketches.base.arrays import Array
 from sparsiflow_sketches.errors import InvalidUpdateError
 
 _INTEGERS = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "int64")

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from sparsiflow_sketches.arrays import Array
-from sparsiflow_sketches.envelope import Buffer, format_of
+from sparsiflow_sketches.base.arrays import Array
 from sparsiflow_sketches.graph.sketch import GraphSketch
 from sparsiflow_sketches.paper import graph_sketch as paper
-from sparsiflow_sketches.report import Report
-from sparsiflow_sketches.sparsifier import Sparsifier
+from sparsiflow_sketches.result.report import Report
+from sparsiflow_sketches.result.sparsifier import Sparsifier
+from sparsiflow_sketches.storage.envelope import Buffer, format_of
 
 from ..protocols import Field, Sketch, SketchSettings
 

@@ -4,14 +4,14 @@ import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
-from sparsiflow_sketches.arrays import Array
-from sparsiflow_sketches.envelope import Buffer, format_of
+from sparsiflow_sketches.base.arrays import Array
 from sparsiflow_sketches.errors import SettingsError
 from sparsiflow_sketches.paper import row_sketch as paper
-from sparsiflow_sketches.report import Report
+from sparsiflow_sketches.result.report import Report
 from sparsiflow_sketches.rows.dictionary import Dictionary
 from sparsiflow_sketches.rows.result import RowSparsifier
 from sparsiflow_sketches.rows.sketch import RowSketch
+from sparsiflow_sketches.storage.envelope import Buffer, format_of
 
 from ..protocols import Field, Sketch, SketchSettings
 from ..settings.files import dictionary_options

@@ -1,7 +1,7 @@
 """The contracts that plugins fulfil: sketch kinds, message formats and transports. See docs/plugins.md."""
 
 from sparsiflow_sketches.errors import InvalidUpdateError
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.updates.names import Texts
 
 from ..settings.formats import FormatSettings
 from ..settings.sketch import SketchSettings

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from sparsiflow_sketches.arrays import Array, Ints
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.base.arrays import Array, Ints
+from sparsiflow_sketches.updates.names import Texts
 
 Column: TypeAlias = Array | Texts
 

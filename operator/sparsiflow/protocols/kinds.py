@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self
 
-from sparsiflow_sketches.arrays import Array, Ints
-from sparsiflow_sketches.envelope import Buffer
-from sparsiflow_sketches.report import Report
+from sparsiflow_sketches.base.arrays import Array, Ints
+from sparsiflow_sketches.result.report import Report
+from sparsiflow_sketches.storage.envelope import Buffer
 
 from ..settings.sketch import SketchSettings
 from .batch import Field

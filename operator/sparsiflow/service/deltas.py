@@ -2,7 +2,7 @@
 
 import uuid
 
-from sparsiflow_sketches.options import require_same
+from sparsiflow_sketches.updates.options import require_same
 
 from ..protocols import SketchKind
 from ..state.ledger import Ledger, Offsets

@@ -20,7 +20,7 @@ from typing import IO, Any, BinaryIO, cast
 import msgspec
 
 from sparsiflow_sketches.errors import SparsiflowError
-from sparsiflow_sketches.report import Report
+from sparsiflow_sketches.result.report import Report
 
 from .. import plugins
 from ..background import in_background

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sparsiflow_sketches.errors import SettingsError
-from sparsiflow_sketches.options import DEFAULT_MEMORY_BUDGET, Storage, check_options
+from sparsiflow_sketches.updates.options import DEFAULT_MEMORY_BUDGET, Storage, check_options
 
 from .declare import number, one_of, setting, size, whole
 from .files import dictionary_options

@@ -13,9 +13,9 @@ from typing import BinaryIO, Literal
 import msgspec
 import xxhash
 
-from sparsiflow_sketches.envelope import Buffer
 from sparsiflow_sketches.errors import CorruptDataError, VersionError
-from sparsiflow_sketches.options import Storage
+from sparsiflow_sketches.storage.envelope import Buffer
+from sparsiflow_sketches.updates.options import Storage
 
 from .. import faults
 from ..wire.messages import MALFORMED, Count, Range

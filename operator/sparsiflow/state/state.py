@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Self
 
-from sparsiflow_sketches.envelope import Buffer
-from sparsiflow_sketches.options import require_same
+from sparsiflow_sketches.storage.envelope import Buffer
+from sparsiflow_sketches.updates.options import require_same
 
 from ..protocols import Sketch, SketchKind, SketchSettings
 from ..wire.messages import Range

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import msgspec
 
-from sparsiflow_sketches.envelope import Buffer
 from sparsiflow_sketches.errors import CorruptDataError, VersionError
+from sparsiflow_sketches.storage.envelope import Buffer
 
 VERSION = 1
 

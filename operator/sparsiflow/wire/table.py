@@ -7,7 +7,7 @@ import msgpack
 import msgspec
 import numpy as np
 
-from sparsiflow_sketches.arrays import Array
+from sparsiflow_sketches.base.arrays import Array
 from sparsiflow_sketches.errors import CorruptDataError, SparsiflowError
 
 from .messages import MALFORMED, ColumnType

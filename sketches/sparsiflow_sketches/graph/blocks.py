@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Bools, Ints
-from ..jit import inline
+from ..base.arrays import Array, Bools, Ints
+from ..base.jit import inline
 
 LABEL_RANGE = 512
 """Labels lie strictly between this and its negative."""

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Words
-from ..hashing import mix
-from ..jit import inline, kernel
-from ..machine import high_product
+from ..base.arrays import Floats, Ints, Words
+from ..base.hashing import mix
+from ..base.jit import inline, kernel
+from ..base.machine import high_product
 from .items import FRACTION_BITS
 
 GROUPS = 3

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Ints, Words
-from ..names import Texts
+from ..base.arrays import Array, Ints, Words
+from ..updates.names import Texts
 from .items import Items
 
 TALLIES = ("net_updates", "self_loops", "zero_weights")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Bools, Ints, Words
-from ..jit import kernel
+from ..base.arrays import Bools, Ints, Words
+from ..base.jit import kernel
 from .blocks import LABEL_RANGE, Blocks
 from .items import Items
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
-from ..jit import inline
+from ..base.arrays import Array, Floats, Ints
+from ..base.jit import inline
 from .items import FRACTION_BITS
 
 ROWS = 8

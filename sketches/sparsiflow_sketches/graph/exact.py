@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Ints, Words
-from ..hashing import mix
-from ..jit import inline, kernel
-from ..machine import high_product, prefetch
+from ..base.arrays import Array, Ints, Words
+from ..base.hashing import mix
+from ..base.jit import inline, kernel
+from ..base.machine import high_product, prefetch
 from .items import Items
 
 _FULL = 0.8  # the load at which the table is rebuilt

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Bools, Ints, Words
-from ..jit import inline, kernel
+from ..base.arrays import Array, Bools, Ints, Words
+from ..base.jit import inline, kernel
 from .blocks import LABEL_RANGE, Blocks, Index, row_of
 from .cells import TAG_BITS, add_to_cells, add_to_degree, encode, item_hash, make_tag, split_tag
 from .counters import add_to_counters, band_of, steps

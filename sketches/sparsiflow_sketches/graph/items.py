@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, Words
-from ..hashing import mix
-from ..jit import inline, kernel
-from ..machine import trailing_zeros
+from ..base.arrays import Array, Floats, Ints, Words
+from ..base.hashing import mix
+from ..base.jit import inline, kernel
+from ..base.machine import trailing_zeros
 
 FRACTION_BITS = 10
 ROUNDING = 2.0 ** -(FRACTION_BITS + 1)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Bytes, Ints, Words
-from ..hashing import mix, subkey
-from ..jit import inline, kernel
-from ..names import Names, Texts
+from ..base.arrays import Bools, Bytes, Ints, Words
+from ..base.hashing import mix, subkey
+from ..base.jit import inline, kernel
+from ..updates.names import Names, Texts
 
 _MINUS, _ZERO, _NINE = b"-09"
 

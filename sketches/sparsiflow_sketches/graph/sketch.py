@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any, Self
 
-from ..envelope import Buffer
+from ..base.hashing import choose_seed
 from ..errors import MismatchError
-from ..hashing import choose_seed
-from ..options import DEFAULT_MEMORY_BUDGET, Storage, check_options, require_same
-from ..sparsifier import Sparsifier
+from ..result.sparsifier import Sparsifier
+from ..storage.envelope import Buffer
+from ..updates.options import DEFAULT_MEMORY_BUDGET, Storage, check_options, require_same
 from . import stored
 from .state import CHUNK, State
 from .updates import apply_updates
@@ -66,7 +66,7 @@ class GraphSketch:
 
     def insert_graph(self, graph: Any) -> None:
         """Add every edge of a NetworkX graph or of a SciPy adjacency matrix."""
-        from ..convert import edge_columns
+        from ..updates.convert import edge_columns
 
         self.insert(*edge_columns(graph))
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Bools, Ints
+from ..base.arrays import Bools, Ints
 from .blocks import Blocks
 from .cells import add_blocks, words_per_block
 from .contents import TALLIES, Contents, Shelf, sorted_items

@@ -6,12 +6,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from .. import envelope
-from ..arrays import Array, Ints
-from ..columns import WEIGHT_RANGE
+from ..base.arrays import Array, Ints
 from ..errors import CorruptDataError
-from ..names import MAX_NAME_BYTES, Texts
-from ..options import MIN_EPSILON, Storage
+from ..storage import envelope
+from ..updates.columns import WEIGHT_RANGE
+from ..updates.names import MAX_NAME_BYTES, Texts
+from ..updates.options import MIN_EPSILON, Storage
 from .blocks import LABEL_RANGE
 from .cells import words_per_block
 from .contents import TALLIES, Contents, Shelf

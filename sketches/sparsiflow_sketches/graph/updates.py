@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..columns import as_signs, as_weights, common_length
+from ..base.arrays import Array
+from ..base.hashing import subkey
 from ..errors import InvalidUpdateError
-from ..hashing import subkey
-from ..names import Names, Texts, as_names
+from ..updates.columns import as_signs, as_weights, common_length
+from ..updates.names import Names, Texts, as_names
 from .items import Items
 from .keys import keys_of, name_secret
 from .state import CHUNK, State

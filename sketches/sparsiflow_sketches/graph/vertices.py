@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array, Bytes, Ints, Words
+from ..base.arrays import Array, Bytes, Ints, Words
+from ..base.jit import kernel
+from ..base.machine import high_product, prefetch
 from ..errors import InvalidUpdateError, TooLargeError
-from ..jit import kernel
-from ..machine import high_product, prefetch
-from ..names import Texts
+from ..updates.names import Texts
 from .keys import integers_of
 
 _MAX_VERTICES = 2**31 - 1

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg as la
 
-from ..array_hashing import scramble
-from ..arrays import Bools, Floats, Ints, Words
-from ..laplacian import Edges
+from ..base.array_hashing import scramble
+from ..base.arrays import Bools, Floats, Ints, Words
+from ..linalg.laplacian import Edges
 from .chain import Refined
 from .graphs import GraphAlgorithm, incidence
 from .heavy_hitters import column_of_pi

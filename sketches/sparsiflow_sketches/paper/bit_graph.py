@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 import xxhash
 
-from ..arrays import Ints, Words
-from ..hashing import subkey
+from ..base.arrays import Ints, Words
+from ..base.hashing import subkey
 from . import audit
 from .graphs import GraphAlgorithm
 

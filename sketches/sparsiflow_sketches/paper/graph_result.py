@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
-from ..laplacian import Edges
-from ..report import make_report
-from ..sampling import priority_sample
-from ..sparsifier import Sparsifier
+from ..base.arrays import Array, Floats, Ints
+from ..linalg.laplacian import Edges
+from ..linalg.sampling import priority_sample
+from ..result.report import make_report
+from ..result.sparsifier import Sparsifier
 from . import audit
 from .bit_graph import BitGraph
 from .weight_bits import ROUNDING

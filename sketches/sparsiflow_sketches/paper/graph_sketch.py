@@ -6,17 +6,17 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-from .. import envelope
-from ..columns import as_signs, as_weights, common_length
-from ..convert import edge_columns
-from ..envelope import Buffer
+from ..base.hashing import choose_seed, subkey
 from ..errors import CorruptDataError, MismatchError, TooLargeError
-from ..hashing import choose_seed, subkey
-from ..names import as_names
-from ..options import check_options, require_same
-from ..sampling import check_budget
-from ..sparsifier import Sparsifier
-from ..stored import read_options
+from ..linalg.sampling import check_budget
+from ..result.sparsifier import Sparsifier
+from ..storage import envelope
+from ..storage.envelope import Buffer
+from ..storage.stored import read_options
+from ..updates.columns import as_signs, as_weights, common_length
+from ..updates.convert import edge_columns
+from ..updates.names import as_names
+from ..updates.options import check_options, require_same
 from .bit_graph import BitGraph
 from .graph_result import graph_result
 from .graphs import N

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..array_hashing import scramble
-from ..arrays import Floats, Ints, Words
-from ..laplacian import Edges
+from ..base.array_hashing import scramble
+from ..base.arrays import Floats, Ints, Words
+from ..linalg.laplacian import Edges
 from .chain import Refined, climb, links, rate
 from .heavy_hitters import REPEATS, column_of_pi, decode, independent_keys, sampled
 

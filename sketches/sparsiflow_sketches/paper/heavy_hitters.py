@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..array_hashing import GOLDEN, scramble, trailing_zeros
-from ..arrays import Array, Bools, Floats, Ints, Words
-from ..hashing import subkey
+from ..base.array_hashing import GOLDEN, scramble, trailing_zeros
+from ..base.arrays import Array, Bools, Floats, Ints, Words
+from ..base.hashing import subkey
 
 REPEATS = 9
 

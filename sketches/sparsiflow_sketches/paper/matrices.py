@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..rows.dictionary import Block, Dictionary, dense
 from .chain import Refined, climb, links, rate
 from .heavy_hitters import REPEATS, column_of_pi, decode, independent_keys, sampled

@@ -5,10 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import envelope
-from ..arrays import Ints
-from ..envelope import Buffer
-from ..options import check_options
+from ..base.arrays import Ints
+from ..linalg.sampling import priority_sample
 from ..rows import gram
 from ..rows.basis import Basis
 from ..rows.dictionary import as_dictionary
@@ -17,8 +15,10 @@ from ..rows.result import RowSparsifier, result_of
 from ..rows.table import Counts, net
 from ..rows.thin import Sample
 from ..rows.verbs import RowVerbs
-from ..sampling import priority_sample
-from ..stored import read_options, require_arrays
+from ..storage import envelope
+from ..storage.envelope import Buffer
+from ..storage.stored import read_options, require_arrays
+from ..updates.options import check_options
 from . import audit
 from .matrices import MatrixAlgorithm
 from .storage import compressed, expand, require_room

@@ -4,9 +4,9 @@ import zlib
 
 import numpy as np
 
-from ..arrays import Array, Bytes
+from ..base.arrays import Array, Bytes
+from ..base.memory import available
 from ..errors import CorruptDataError, TooLargeError
-from ..memory import available
 
 
 def require_room(needed: int, what: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 
 LEADING_BITS = 10
 ROUNDING = 2.0**-LEADING_BITS

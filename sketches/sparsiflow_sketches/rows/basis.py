@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from . import gram
 from .dictionary import Block, Dictionary, dense
 from .table import Counts

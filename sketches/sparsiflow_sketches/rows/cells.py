@@ -5,7 +5,7 @@ A cell holds three wrapping sums over its rows: of counts, of count x number, an
 
 import numpy as np
 
-from ..arrays import Ints
+from ..base.arrays import Ints
 from .plan import GROUPS, Plan
 from .table import Counts, net
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..array_hashing import GOLDEN
-from ..arrays import Bools, Floats, Ints, Words
-from ..hashing import mix
-from ..jit import inline, kernel
+from ..base.array_hashing import GOLDEN
+from ..base.arrays import Bools, Floats, Ints, Words
+from ..base.hashing import mix
+from ..base.jit import inline, kernel
 from .basis import Basis
 from .dictionary import Block, entries
 from .plan import COUNTER_BITS, REPEATS, Plan

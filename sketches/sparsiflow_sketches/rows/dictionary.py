@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats, Ints, Words, read_only
+from ..base.arrays import Floats, Ints, Words, read_only
+from ..base.hashing import mix
+from ..base.jit import kernel
 from ..errors import InvalidUpdateError, MismatchError, SettingsError, TooLargeError
-from ..hashing import mix
-from ..jit import kernel
 
 Block: TypeAlias = Any
 """Some rows as float64: a 2-D array or a CSR array."""

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Ints
+from ..base.arrays import Ints
 from . import cells, counters, gram
 from .dictionary import Block
 from .plan import Plan

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
-from ..jit import kernel
+from ..base.arrays import Array, Floats, Ints
+from ..base.jit import kernel
 from .dictionary import Block, Dictionary, entries
 from .table import Counts
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..array_hashing import scramble, trailing_zeros
-from ..arrays import Floats, Ints, Words
-from ..hashing import subkey
+from ..base.array_hashing import scramble, trailing_zeros
+from ..base.arrays import Floats, Ints, Words
+from ..base.hashing import subkey
 from . import gram
 from .dictionary import Dictionary
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 from . import cells, counters, gram
 from .basis import Basis
 from .dictionary import Dictionary

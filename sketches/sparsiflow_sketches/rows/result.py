@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
-from ..report import Report, make_report
+from ..base.arrays import Array, Floats, Ints
+from ..result.report import Report, make_report
 from .recover import Outcome, Request
 
 

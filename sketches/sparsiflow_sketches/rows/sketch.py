@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import envelope
-from ..arrays import Array, Ints
-from ..envelope import Buffer
+from ..base.arrays import Array, Ints
 from ..errors import CorruptDataError
-from ..options import DEFAULT_MEMORY_BUDGET, Storage, check_options
-from ..stored import read_options, require_arrays
+from ..storage import envelope
+from ..storage.envelope import Buffer
+from ..storage.stored import read_options, require_arrays
+from ..updates.options import DEFAULT_MEMORY_BUDGET, Storage, check_options
 from .folded import Folded
 from .plan import Plan
 from .recover import from_counts, from_folded

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..sampling import priority_sample
+from ..base.arrays import Floats, Ints
+from ..linalg.sampling import priority_sample
 from .basis import Basis
 from .dictionary import Block, Dictionary
 

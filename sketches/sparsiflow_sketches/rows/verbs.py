@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..columns import as_signs, common_length
+from ..base.arrays import Ints
+from ..base.hashing import choose_seed, subkey
 from ..errors import MismatchError
-from ..hashing import choose_seed, subkey
-from ..options import require_same
-from ..sampling import check_budget
+from ..linalg.sampling import check_budget
+from ..updates.columns import as_signs, common_length
+from ..updates.options import require_same
 from .dictionary import as_dictionary
 from .recover import Request
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.updates.names import Texts
 
 from ...protocols import Batch, Field
 from ...settings.files import ReadSettings

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsiflow_sketches.arrays import Ints
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.base.arrays import Ints
+from sparsiflow_sketches.updates.names import Texts
 
 from ...protocols import Column
 from ..errors import shown

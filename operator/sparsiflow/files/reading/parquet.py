@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sparsiflow_sketches.arrays import Array
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.base.arrays import Array
+from sparsiflow_sketches.updates.names import Texts
 
 from ...protocols import Field
 from ...settings.files import ReadSettings

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from sparsiflow_sketches.arrays import Array, Ints
+from sparsiflow_sketches.base.arrays import Array, Ints
 from sparsiflow_sketches.errors import InvalidUpdateError
 
 from ...protocols import Batch

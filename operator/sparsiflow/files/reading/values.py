@@ -12,10 +12,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from sparsiflow_sketches.arrays import Array, Floats, Ints
-from sparsiflow_sketches.columns import as_weights
+from sparsiflow_sketches.base.arrays import Array, Floats, Ints
 from sparsiflow_sketches.errors import InvalidUpdateError
-from sparsiflow_sketches.names import Texts, as_names
+from sparsiflow_sketches.updates.columns import as_weights
+from sparsiflow_sketches.updates.names import Texts, as_names
 
 from ...formats.ops import OP_WORDS, UPDATE
 from ...protocols import Batch, Column, Field

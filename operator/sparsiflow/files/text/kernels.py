@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparsiflow_sketches.arrays import Bools, Bytes, Floats, Ints
-from sparsiflow_sketches.jit import inline, kernel
+from sparsiflow_sketches.base.arrays import Bools, Bytes, Floats, Ints
+from sparsiflow_sketches.base.jit import inline, kernel
 
 _TAB, _LF, _CR, _SPACE, _QUOTE, _MINUS, _ZERO = b'\t\n\r "-0'
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that float64 holds exactly

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sparsiflow_sketches.arrays import Bytes, Ints
-from sparsiflow_sketches.names import Texts
+from sparsiflow_sketches.base.arrays import Bytes, Ints
+from sparsiflow_sketches.updates.names import Texts
 
 from ..errors import FileError, shown
 from .numbers import is_number

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from sparsiflow_sketches.arrays import Floats, Ints
+from sparsiflow_sketches.base.arrays import Floats, Ints
 
 _ROUNDS = 150
 _RIVALS = 12

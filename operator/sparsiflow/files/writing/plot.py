@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from sparsiflow_sketches.arrays import Floats, Ints
-from sparsiflow_sketches.solver import SolverError
-from sparsiflow_sketches.sparsifier import Sparsifier
+from sparsiflow_sketches.base.arrays import Floats, Ints
+from sparsiflow_sketches.linalg.solver import SolverError
+from sparsiflow_sketches.result.sparsifier import Sparsifier
 
 from ...protocols import Result
 from ..errors import FileError

@@ -8,7 +8,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from sparsiflow_sketches.arrays import Array, Ints
+from sparsiflow_sketches.base.arrays import Array, Ints
 
 from ...protocols import Result
 from ..errors import FileError, shown

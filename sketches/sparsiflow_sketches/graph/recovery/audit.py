@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ...arrays import Floats
-from ...laplacian import Edges
+from ...base.arrays import Floats
+from ...linalg.laplacian import Edges
 from ..counters import ROWS
 from ..thinning.calibrate import variance_of
 from .energy import Prediction

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...laplacian import Edges
+from ...base.arrays import Floats
+from ...linalg.laplacian import Edges
 from ..counters import ROWS, bands_of
 from ..items import rounded
 from .landmarks import Landmarks

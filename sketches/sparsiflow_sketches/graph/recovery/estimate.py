@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Array, Floats
-from ...laplacian import Edges
+from ...base.arrays import Array, Floats
+from ...linalg.laplacian import Edges
 from ..items import rounded
 from ..thinning.calibrate import calibrated, correction, variance_of
 from .audit import Audit

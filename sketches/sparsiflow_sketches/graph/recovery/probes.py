@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Bools, Floats, Ints
-from ...laplacian import Edges
+from ...base.arrays import Bools, Floats, Ints
+from ...linalg.laplacian import Edges
 from ..thinning.embedding import Embedding, squared_lengths
 from ..thinning.hierarchy import Hierarchy
 from .residual import Band

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from .landmarks import Landmarks
 from .residual import Band, noise_and_peaks, stands_out
 from .scan import Hit, scan, sketch_of_edge

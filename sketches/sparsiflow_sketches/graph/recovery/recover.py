@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Array, Floats
-from ...hashing import subkey
-from ...laplacian import Edges
-from ...report import make_report
-from ...sampling import check_budget
-from ...solver import SolverError
-from ...sparsifier import Sparsifier
+from ...base.arrays import Array, Floats
+from ...base.hashing import subkey
+from ...linalg.laplacian import Edges
+from ...linalg.sampling import check_budget
+from ...linalg.solver import SolverError
+from ...result.report import make_report
+from ...result.sparsifier import Sparsifier
 from ..contents import Contents
 from ..items import ROUNDING
 from ..keys import name_secret

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...arrays import Floats
+from ...base.arrays import Floats
 from ..counters import bands_of
 from ..items import rounded
 from .pursue import SURE, Caught

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Floats, Ints, Words
-from ...jit import kernel
+from ...base.arrays import Array, Floats, Ints, Words
+from ...base.jit import kernel
 from ..contents import Contents
 from ..counters import ROWS, add_to_counters, bands_of, steps_of, unit_of
 from ..items import Items, pair_hash

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...laplacian import Edges
+from ...base.arrays import Floats, Ints
+from ...linalg.laplacian import Edges
 from ..cells import degrees
 from ..contents import Contents, sorted_items
 from ..items import Items, rounded, share

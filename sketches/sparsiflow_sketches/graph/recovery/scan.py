@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Words
-from ...jit import kernel
+from ...base.arrays import Floats, Ints, Words
+from ...base.jit import kernel
 from ..counters import ROWS, bucket_of
 from ..items import pair_hash
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Bools, Floats, Ints
-from ...laplacian import Edges
+from ...base.arrays import Array, Bools, Floats, Ints
+from ...linalg.laplacian import Edges
 from ..contents import pair_order
 from ..items import Items
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from ..thinning.embedding import Embedding
 from ..thinning.layers import layers_of
 from .residual import Band

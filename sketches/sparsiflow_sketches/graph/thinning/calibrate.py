@@ -6,8 +6,8 @@ Only extras change, so an edge that was certain to be taken keeps its weight.
 
 import numpy as np
 
-from ...arrays import Floats
-from ...laplacian import Edges
+from ...base.arrays import Floats
+from ...linalg.laplacian import Edges
 
 _ROUNDS = 8
 

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bytes, Floats, Ints
-from ...jit import kernel
-from ...laplacian import Edges
-from ...solver import Solver
+from ...base.arrays import Bytes, Floats, Ints
+from ...base.jit import kernel
+from ...linalg.laplacian import Edges
+from ...linalg.solver import Solver
 
 _DIMENSIONS = 8
 _SMOOTHING_STEPS = 7

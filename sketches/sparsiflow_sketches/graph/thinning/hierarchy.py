@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, Floats, Ints
-from ...jit import inline, kernel
+from ...base.arrays import Array, Floats, Ints
+from ...base.jit import inline, kernel
 from .embedding import Embedding, squared_lengths
 
 _NEVER = 2**31 - 1

@@ -6,8 +6,8 @@ heaviest, and every lighter edge whose ends those connect; the edges left over f
 
 import numpy as np
 
-from ...arrays import Ints
-from ...laplacian import Edges
+from ...base.arrays import Ints
+from ...linalg.laplacian import Edges
 
 _RANGE = 2.0**23
 _FAINT, _CONTEXT = 2.0**-12, 16.0  # a context edge has at most this share of its weight, and this times the layer's top

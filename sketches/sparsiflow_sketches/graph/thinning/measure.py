@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from ...laplacian import Edges
-from ...solver import Solver
+from ...linalg.laplacian import Edges
+from ...linalg.solver import Solver
 from .embedding import random_currents
 
 _STEPS = 40

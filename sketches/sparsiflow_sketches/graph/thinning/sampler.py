@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Bools, Floats
-from ...jit import kernel
+from ...base.arrays import Bools, Floats
+from ...base.jit import kernel
 from .calibrate import calibrated
 from .embedding import Embedding
 from .hierarchy import Hierarchy, order_of

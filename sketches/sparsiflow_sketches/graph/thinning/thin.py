@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...laplacian import Edges
-from ...solver import Solver
+from ...base.arrays import Floats
+from ...linalg.laplacian import Edges
+from ...linalg.solver import Solver
 from .embedding import Embedding
 from .layers import side_by_side
 from .measure import SLACK, extremes

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
-from .errors import MismatchError, SettingsError
+from ..errors import MismatchError, SettingsError
 
 Storage: TypeAlias = Literal["auto", "sketch"]
 

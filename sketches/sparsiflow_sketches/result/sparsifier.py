@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Floats, Ints
-from .columns import common_length
-from .errors import InvalidUpdateError, SettingsError
-from .laplacian import Edges
-from .names import as_names
+from ..base.arrays import Array, Floats, Ints
+from ..errors import InvalidUpdateError, SettingsError
+from ..linalg.laplacian import Edges
+from ..linalg.solver import Solver
+from ..linalg.spectrum import lowest_eigenpairs, resistances
+from ..updates.columns import common_length
+from ..updates.names import as_names
 from .report import Report
-from .solver import Solver
-from .spectrum import lowest_eigenpairs, resistances
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Floats
+from ..base.arrays import Floats
+from ..errors import InvalidUpdateError
 from .columns import as_weights
-from .errors import InvalidUpdateError
 from .names import Names, as_names
 
 _ROUNDING = 1e-6  # entries (i, j) and (j, i) that differ by less than this share are one edge

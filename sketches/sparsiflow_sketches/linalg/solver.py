@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Floats, Ints
-from .errors import SparsiflowError
+from ..base.arrays import Floats, Ints
+from ..errors import SparsiflowError
 from .laplacian import Edges
 
 _MAX_ITERATIONS = 500

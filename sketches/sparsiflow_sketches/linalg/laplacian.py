@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Array, Floats, Ints
+from ..base.arrays import Array, Floats, Ints
 
 
 @dataclass(frozen=True)

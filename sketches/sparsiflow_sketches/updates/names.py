@@ -6,8 +6,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from .arrays import Array, Bytes, Ints, read_only
-from .errors import InvalidUpdateError
+from ..base.arrays import Array, Bytes, Ints, read_only
+from ..errors import InvalidUpdateError
 
 MAX_NAME_BYTES = 4096
 

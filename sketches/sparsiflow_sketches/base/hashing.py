@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import SettingsError
+from ..errors import SettingsError
 from .jit import inline
 
 

@@ -16,8 +16,8 @@ import msgspec
 import numpy as np
 import xxhash
 
-from .arrays import Array
-from .errors import CorruptDataError, VersionError
+from ..base.arrays import Array
+from ..errors import CorruptDataError, VersionError
 
 Buffer: TypeAlias = bytes | bytearray | memoryview
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .errors import SettingsError
+from ..base.arrays import Floats, Ints
+from ..errors import SettingsError
 
 
 def check_budget(max_edges: int | None) -> None:

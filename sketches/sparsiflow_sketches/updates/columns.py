@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints, read_only
-from .errors import InvalidUpdateError
+from ..base.arrays import Floats, Ints, read_only
+from ..errors import InvalidUpdateError
 
 MAX_INTEGER_WEIGHT = 2**53
 WEIGHT_RANGE = (1e-100, 1e100)  # leaves room for the squares and sums that recovery takes

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .errors import CorruptDataError, SettingsError
-from .hashing import choose_seed
-from .options import Storage, check_options
+from ..base.arrays import Array
+from ..base.hashing import choose_seed
+from ..errors import CorruptDataError, SettingsError
+from ..updates.options import Storage, check_options
 
 
 def read_options(header: Mapping[str, Any], name: str) -> tuple[float, int, Storage]:

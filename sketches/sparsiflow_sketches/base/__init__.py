@@ -1,0 +1,1 @@
+"""Array types, hashing, compiling and the machine. It knows nothing of graphs or rows."""

@@ -1,0 +1,1 @@
+"""Laplacians, their solver, their spectrum, and sampling."""

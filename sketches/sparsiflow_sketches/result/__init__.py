@@ -1,0 +1,1 @@
+"""The sparsifier, its report and its structure."""

@@ -1,0 +1,1 @@
+"""The envelope of everything that is stored, and the checks on what it holds."""

@@ -1,0 +1,1 @@
+"""Updates as users give them: names, columns, options and conversions."""
