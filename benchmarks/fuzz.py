@@ -21,7 +21,7 @@ import numpy as np
 import xxhash
 
 from sparsiflow import GraphSketch, SparsiflowError
-from sparsiflow.service.subscriber import as_result
+from sparsiflow.client.subscriber import as_result
 from sparsiflow.state import checkpoint
 from sparsiflow.wire import messages
 from sparsiflow.wire.chunks import Assembler

@@ -7,6 +7,8 @@ keeps `sparsiflow --help` quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sparsiflow_sketches.base.moved import forward
+
 if TYPE_CHECKING:
     from sparsiflow_sketches.errors import SparsiflowError
     from sparsiflow_sketches.graph.sketch import GraphSketch
@@ -16,8 +18,8 @@ if TYPE_CHECKING:
     from sparsiflow_sketches.rows.result import RowSparsifier
     from sparsiflow_sketches.rows.sketch import RowSketch
 
+    from .client.subscriber import subscribe
     from .service.operator import Operator
-    from .service.subscriber import subscribe
 
 __all__ = [
     "GraphSketch",
@@ -40,8 +42,10 @@ _HOMES = {
     "RowSparsifier": "sparsiflow_sketches.rows.result",
     "Sparsifier": "sparsiflow_sketches.result.sparsifier",
     "SparsiflowError": "sparsiflow_sketches.errors",
-    "subscribe": "sparsiflow.service.subscriber",
+    "subscribe": "sparsiflow.client.subscriber",
 }
+
+forward(__name__, {"sparsiflow.client": "sending"})
 
 
 def __getattr__(name: str) -> Any:

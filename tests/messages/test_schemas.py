@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 from kafka import KafkaConsumer, TopicPartition
+from sparsiflow.client.subscriber import as_result
 from sparsiflow.formats.encoding import encode
 from sparsiflow.protocols import InvalidUpdateError
-from sparsiflow.service.subscriber import as_result
 from sparsiflow.wire import messages
 from tests.support.messages import as_json, decode, edges
 from tests.support.pipeline import until

@@ -3,8 +3,8 @@ import sys
 
 import numpy as np
 
-from sparsiflow import sending
 from sparsiflow.cli import main
+from sparsiflow.client import sending
 from sparsiflow.protocols.transports import UnavailableError
 from tests.support.files import saved, totals
 from tests.support.messages import as_json

@@ -11,8 +11,8 @@ import sparsiflow
 from kafka import KafkaAdminClient, KafkaProducer
 from sparsiflow import faults
 from sparsiflow.protocols.transports import Message, Partition
-from sparsiflow.service.scan import scan
-from sparsiflow.service.topics import settled
+from sparsiflow.service.intake.scan import scan
+from sparsiflow.service.intake.topics import settled
 from sparsiflow.settings.connection import ConnectionSettings
 from sparsiflow.state.folder import newest
 from sparsiflow.transports import connect

@@ -11,7 +11,7 @@ from .command import Command
 
 def _run(sources: Sources, files: list[str]) -> None:
     from ..files.writing import check_output, write_result
-    from ..service.recovery import recover
+    from ..service.publishing.recovery import recover
     from ..state import offline
 
     output, path = sources.load(OutputSettings), Path(files[0])

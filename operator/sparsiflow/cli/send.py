@@ -16,7 +16,7 @@ def _run(sources: Sources, files: list[str]) -> None:
     settings, connection = sources.load(SendSettings), sources.load(ConnectionSettings)
     reading, formats = sources.load(ReadSettings), sources.load(FormatSettings)
 
-    from ..sending import send
+    from ..client.sending import send
 
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # aborts the transaction
     try:

@@ -16,8 +16,8 @@ log = logging.getLogger(__name__)
 
 
 def _run(sources: Sources, _: list[str]) -> None:
+    from ..client.subscriber import results
     from ..files.writing import check_output, write_result
-    from ..service.subscriber import results
 
     output = sources.load(OutputSettings)
     check_output(output)

@@ -15,15 +15,15 @@ from ..state.ledger import Offsets
 from ..state.saving import Saved
 from ..state.state import State
 from ..transports import connect
-from .checkpointer import Checkpointer
-from .dead_letters import DeadLetters
-from .ingest import Ingest
-from .inputs import Inputs
-from .merger import Merger
+from .deltas.merger import Merger
+from .intake.dead_letters import DeadLetters
+from .intake.ingest import Ingest
+from .intake.inputs import Inputs
+from .intake.topics import Watcher
 from .process import POLL_SECONDS, Process
-from .publisher import Publisher
-from .schedule import Schedule
-from .topics import Watcher
+from .publishing.checkpointer import Checkpointer
+from .publishing.publisher import Publisher
+from .publishing.schedule import Schedule
 
 log = logging.getLogger(__name__)
 

@@ -16,9 +16,9 @@ from ..settings.connection import ConnectionSettings
 from ..settings.keywords import from_keywords
 from ..settings.service import HttpSettings, InputSettings
 from ..settings.sources import Sources
-from .http import serving
-from .status import Status
-from .topics import Outage
+from .intake.topics import Outage
+from .monitoring.http import serving
+from .monitoring.status import Status
 
 POLL_SECONDS = 0.05
 _EXIT_SECONDS = 600

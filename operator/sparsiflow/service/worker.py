@@ -20,10 +20,10 @@ from ..transports import connect
 from ..wire.chunks import chunked
 from ..wire.messages import Delta
 from . import deltas
-from .ingest import Ingest
-from .inputs import Inputs
+from .intake.ingest import Ingest
+from .intake.inputs import Inputs
+from .intake.topics import Watcher
 from .process import POLL_SECONDS, Process
-from .topics import Watcher
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from sparsiflow_sketches.errors import MismatchError, SparsiflowError
 
-from ..protocols.transports import (
+from ...protocols.transports import (
     OffsetError,
     Partition,
     Reader,
@@ -16,8 +16,8 @@ from ..protocols.transports import (
     TransportError,
     UnavailableError,
 )
-from ..state.ledger import Offsets, shown
-from ..wire.messages import Range
+from ...state.ledger import Offsets, shown
+from ...wire.messages import Range
 from .topics import Watcher
 
 log = logging.getLogger(__name__)

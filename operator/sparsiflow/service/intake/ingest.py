@@ -7,13 +7,13 @@ from typing import NamedTuple, cast
 
 from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError, TooLargeError
 
-from ..memory import StateLimit
-from ..protocols import Format
-from ..protocols.transports import Message, Partition, Records
-from ..settings.service import InputSettings
-from ..state.state import State
-from ..wire.chunks import CHUNK_BYTES
-from ..wire.messages import DeadLetter, encode
+from ...memory import StateLimit
+from ...protocols import Format
+from ...protocols.transports import Message, Partition, Records
+from ...settings.service import InputSettings
+from ...state.state import State
+from ...wire.chunks import CHUNK_BYTES
+from ...wire.messages import DeadLetter, encode
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from sparsiflow_sketches.errors import CorruptDataError, SparsiflowError
 
-from ..memory import StateLimit
-from ..protocols import SketchKind
-from ..protocols.transports import Records
-from ..state.state import State
-from ..wire.chunks import Assembler
-from ..wire.messages import Chunk, Delta, decode
-from . import deltas
-from .status import Status
+from ...memory import StateLimit
+from ...protocols import SketchKind
+from ...protocols.transports import Records
+from ...state.state import State
+from ...wire.chunks import Assembler
+from ...wire.messages import Chunk, Delta, decode
+from ..monitoring.status import Status
+from .packing import unpack
 
 log = logging.getLogger(__name__)
 
@@ -62,5 +62,5 @@ class Merger:
         payload = self._assembler.payload(delta)
         if payload is None:
             raise CorruptDataError("some of its chunks are missing")
-        self._state.add(deltas.unpack(delta, payload, self._kind, self._state))
+        self._state.add(unpack(delta, payload, self._kind, self._state))
         self._status.deltas += 1

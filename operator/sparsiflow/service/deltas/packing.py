@@ -4,12 +4,12 @@ import uuid
 
 from sparsiflow_sketches.updates.options import require_same
 
-from ..protocols import SketchKind
-from ..state.ledger import Ledger, Offsets
-from ..state.state import State, without_seed
-from ..wire.chunks import stamp
-from ..wire.messages import Delta
-from ..wire.veil import seed_check, veiled
+from ...protocols import SketchKind
+from ...state.ledger import Ledger, Offsets
+from ...state.state import State, without_seed
+from ...wire.chunks import stamp
+from ...wire.messages import Delta
+from ...wire.veil import seed_check, veiled
 
 
 def pack(state: State) -> tuple[Delta, bytes]:

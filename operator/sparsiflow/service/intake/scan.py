@@ -6,8 +6,8 @@ from contextlib import closing, suppress
 
 from sparsiflow_sketches.errors import CorruptDataError
 
-from ..protocols.transports import Partition, Records, Transport, UnavailableError
-from ..wire.messages import AnyMessage, Manifest, decode
+from ...protocols.transports import Partition, Records, Transport, UnavailableError
+from ...wire.messages import AnyMessage, Manifest, decode
 from .topics import settled
 
 

@@ -5,8 +5,8 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 
-from ..background import in_background
-from ..protocols.transports import Partition, Topic, Transport, TransportError, UnavailableError
+from ...background import in_background
+from ...protocols.transports import Partition, Topic, Transport, TransportError, UnavailableError
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from prometheus_client.registry import Collector
 
 from sparsiflow_sketches.errors import SparsiflowError
 
-from ..background import in_background
-from ..settings.service import HttpSettings
+from ...background import in_background
+from ...settings.service import HttpSettings
 from .status import Status
 
 log = logging.getLogger(__name__)

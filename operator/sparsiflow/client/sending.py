@@ -16,18 +16,18 @@ from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
 from sparsiflow_sketches.updates.columns import as_weights
 from sparsiflow_sketches.updates.names import as_names
 
-from . import plugins
-from .files.progress import progress
-from .files.reading import feed
-from .files.text.source import opened
-from .formats.encoding import encode
-from .kinds.rows import open_matrix
-from .protocols import Batch, Field, FormatSettings
-from .protocols.transports import FencedError, Message, Transport, UnavailableError
-from .settings.connection import ConnectionSettings
-from .settings.files import ReadSettings
-from .settings.send import SendSettings
-from .transports import connect
+from .. import plugins
+from ..files.progress import progress
+from ..files.reading import feed
+from ..files.text.source import opened
+from ..formats.encoding import encode
+from ..kinds.rows import open_matrix
+from ..protocols import Batch, Field, FormatSettings
+from ..protocols.transports import FencedError, Message, Transport, UnavailableError
+from ..settings.connection import ConnectionSettings
+from ..settings.files import ReadSettings
+from ..settings.send import SendSettings
+from ..transports import connect
 
 
 def send(

@@ -4,10 +4,10 @@ Letters go out before the checkpoint that counts them, so a restart meets some b
 says from where in the dead-letter topic such letters can lie; those found there are not written a second time.
 """
 
-from .. import faults
-from ..protocols.transports import FencedError, Partition, Transport, UnavailableError, Writer
-from ..state.state import State
-from ..wire.messages import DeadLetter, Range
+from ... import faults
+from ...protocols.transports import FencedError, Partition, Transport, UnavailableError, Writer
+from ...state.state import State
+from ...wire.messages import DeadLetter, Range
 from .ingest import Refusal
 from .scan import scan
 from .topics import require

@@ -22,15 +22,15 @@ import msgspec
 from sparsiflow_sketches.errors import SparsiflowError
 from sparsiflow_sketches.result.report import Report
 
-from .. import plugins
-from ..background import in_background
-from ..memory import volunteer_for_oom
-from ..protocols import Result, SketchSettings
-from ..state import checkpoint
-from ..state.ledger import shown
-from ..state.state import State
-from ..wire import table
-from ..wire.messages import ColumnType
+from ... import plugins
+from ...background import in_background
+from ...memory import volunteer_for_oom
+from ...protocols import Result, SketchSettings
+from ...state import checkpoint
+from ...state.ledger import shown
+from ...state.state import State
+from ...wire import table
+from ...wire.messages import ColumnType
 
 log = logging.getLogger(__name__)
 

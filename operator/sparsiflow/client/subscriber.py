@@ -14,6 +14,8 @@ from sparsiflow_sketches.errors import CorruptDataError, SparsiflowError
 from .. import plugins
 from ..protocols import Result
 from ..protocols.transports import OffsetError, Partition, Transport, UnavailableError
+from ..service.intake.scan import messages_in, newest_manifest
+from ..service.intake.topics import Outage, Watcher, require
 from ..settings.connection import ConnectionSettings
 from ..settings.keywords import from_keywords
 from ..settings.service import SubscribeSettings
@@ -21,8 +23,6 @@ from ..transports import connect
 from ..wire import table
 from ..wire.chunks import Assembler
 from ..wire.messages import Chunk, Manifest
-from .scan import messages_in, newest_manifest
-from .topics import Outage, Watcher, require
 
 log = logging.getLogger(__name__)
 

@@ -7,14 +7,14 @@ from concurrent.futures import Future, wait
 
 from sparsiflow_sketches.errors import SparsiflowError
 
-from ..protocols.transports import UnavailableError
-from ..state.folder import DiskError
-from ..state.state import State
+from ...protocols.transports import UnavailableError
+from ...state.folder import DiskError
+from ...state.state import State
+from ..intake.topics import Outage
+from ..monitoring.status import Status
 from .checkpointer import Checkpointer
 from .publisher import Published, Publisher
 from .recovery import RecoveryError
-from .status import Status
-from .topics import Outage
 
 log = logging.getLogger(__name__)
 

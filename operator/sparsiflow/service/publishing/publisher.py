@@ -10,22 +10,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from .. import faults
-from ..background import in_background
-from ..protocols import SketchSettings
-from ..protocols.transports import FencedError, Message, Transport, UnavailableError, Writer
-from ..settings.service import RunSettings
-from ..state.checkpoint import Header
-from ..state.folder import disk_errors
-from ..state.ledger import Offsets
-from ..state.saving import Saved
-from ..state.state import State
-from ..wire.chunks import chunked, stamp
-from ..wire.messages import Manifest
-from .inputs import require_same_topic
+from ... import faults
+from ...background import in_background
+from ...protocols import SketchSettings
+from ...protocols.transports import FencedError, Message, Transport, UnavailableError, Writer
+from ...settings.service import RunSettings
+from ...state.checkpoint import Header
+from ...state.folder import disk_errors
+from ...state.ledger import Offsets
+from ...state.saving import Saved
+from ...state.state import State
+from ...wire.chunks import chunked, stamp
+from ...wire.messages import Manifest
+from ..intake.inputs import require_same_topic
+from ..intake.scan import newest_manifest
+from ..intake.topics import require, settled
 from .recovery import Answer, recover_apart
-from .scan import newest_manifest
-from .topics import require, settled
 
 log = logging.getLogger(__name__)
 

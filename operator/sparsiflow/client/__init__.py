@@ -1,0 +1,1 @@
+"""The two ends that users run: sending updates, and subscribing to results."""

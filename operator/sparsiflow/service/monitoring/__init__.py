@@ -1,0 +1,1 @@
+"""What a running process shows of itself: its status, metrics and page."""
