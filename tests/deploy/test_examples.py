@@ -14,7 +14,7 @@ EXAMPLES = ROOT / "examples"
 
 
 def test_no_example_goes_untested():
-    """tests/results has the examples that need no operator."""
+    """tests/result has the examples that need no operator."""
     tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*/test_*.py"))
     assert [path.name for path in EXAMPLES.glob("*.py") if path.name not in tests] == []
 
