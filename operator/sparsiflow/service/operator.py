@@ -11,7 +11,7 @@ from ..settings.service import RUN_GROUPS, RunSettings
 from ..settings.sources import Sources
 from ..state.checkpoint import Header
 from ..state.folder import Folder, newest
-from ..state.ledger import Offsets
+from ..state.offsets import Offsets
 from ..state.saving import Saved
 from ..state.state import State
 from ..transports import connect

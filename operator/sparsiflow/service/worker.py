@@ -14,7 +14,8 @@ from .. import faults
 from ..protocols.transports import Commit, Groups, Message, Share, UnavailableError
 from ..settings.service import WORKER_GROUPS, WorkerSettings
 from ..settings.sources import Sources
-from ..state.ledger import Ledger, Offsets, partition_of
+from ..state.ledger import Ledger
+from ..state.offsets import Offsets, partition_of
 from ..state.state import State
 from ..transports import connect
 from ..wire.chunks import chunked

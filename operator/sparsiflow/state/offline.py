@@ -17,7 +17,7 @@ from ..protocols import SketchKind, SketchSettings
 from . import checkpoint
 from .checkpoint import Checkpoint
 from .folder import Folder, checkpoints, disk_errors, newest
-from .ledger import Offsets
+from .offsets import Offsets
 from .saving import save
 from .state import State, without_seed
 

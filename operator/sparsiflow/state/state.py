@@ -14,7 +14,8 @@ from ..protocols import Sketch, SketchKind, SketchSettings
 from ..wire.messages import Range
 from . import checkpoint
 from .checkpoint import Checkpoint, Header
-from .ledger import Ledger, Offsets
+from .ledger import Ledger
+from .offsets import Offsets
 
 
 @dataclass

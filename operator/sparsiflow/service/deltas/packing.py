@@ -5,7 +5,8 @@ import uuid
 from sparsiflow_sketches.updates.options import require_same
 
 from ...protocols import SketchKind
-from ...state.ledger import Ledger, Offsets
+from ...state.ledger import Ledger
+from ...state.offsets import Offsets
 from ...state.state import State, without_seed
 from ...wire.chunks import stamp
 from ...wire.messages import Delta

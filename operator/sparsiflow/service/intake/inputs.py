@@ -16,7 +16,7 @@ from ...protocols.transports import (
     TransportError,
     UnavailableError,
 )
-from ...state.ledger import Offsets, shown
+from ...state.offsets import Offsets, shown
 from ...wire.messages import Range
 from .topics import Watcher
 

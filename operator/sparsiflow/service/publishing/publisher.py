@@ -17,7 +17,7 @@ from ...protocols.transports import FencedError, Message, Transport, Unavailable
 from ...settings.service import RunSettings
 from ...state.checkpoint import Header
 from ...state.folder import disk_errors
-from ...state.ledger import Offsets
+from ...state.offsets import Offsets
 from ...state.saving import Saved
 from ...state.state import State
 from ...wire.chunks import chunked, stamp

@@ -27,7 +27,7 @@ from ...background import in_background
 from ...memory import volunteer_for_oom
 from ...protocols import Result, SketchSettings
 from ...state import checkpoint
-from ...state.ledger import shown
+from ...state.offsets import shown
 from ...state.state import State
 from ...wire import table
 from ...wire.messages import ColumnType
