@@ -2,7 +2,7 @@
 PYTHON ?= python3
 KAFKA_PORT ?= 9092
 
-.PHONY: demo test broker bench clean
+.PHONY: demo test test-live broker bench clean
 .PRECIOUS: .venv-%/installed
 
 demo: .venv-demo/installed
@@ -14,6 +14,9 @@ test: .venv-test/installed
 	.venv-test/bin/mypy
 	.venv-test/bin/python -m pytest $(PYTEST_ARGS)
 
+test-live: .venv-test-live/installed
+	.venv-test-live/bin/python -m pytest tests/live $(PYTEST_ARGS)
+
 broker:
 	@exec $(PYTHON) -m tests.support.broker $(KAFKA_PORT)
 
@@ -21,9 +24,10 @@ bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks.speed $(BENCH_ARGS)
 
 clean:
-	rm -rf .venv-demo .venv-test .venv-bench build dist
+	rm -rf .venv-demo .venv-test .venv-test-live .venv-bench build dist
 
 EXTRAS_test = [test]
+EXTRAS_test-live = [test-live]
 EXTRAS_bench = [bench]
 
 .venv-%/installed: pyproject.toml

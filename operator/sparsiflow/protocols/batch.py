@@ -19,11 +19,16 @@ class Field:
     | name | int64 array, or Texts | the empty text |
     | weight | float64 array, finite and not negative | 1 |
     | index | int64 array, not negative | never optional |
+    | time | datetime64[ms] array | never optional |
     """
 
     name: str
-    type: Literal["name", "weight", "index"]
+    type: Literal["name", "weight", "index", "time"]
     required: bool = True
+
+
+TIME_FIELD = Field("time", "time")
+"""Follows a kind's own fields where events are chosen by their time. No sketch is given this column."""
 
 
 @dataclass(frozen=True)

@@ -57,11 +57,17 @@ class Records:
     values: Sequence[bytes | None]
     end: int
     """Where reading goes on."""
+    keys: Sequence[bytes | None] | None = None
+    timestamps: Sequence[int] | None = None
+    """Milliseconds since 1970; negative where a record has none. Like `keys`, None if the transport keeps none."""
+    schema_ids: Sequence[bytes | None] | None = None
+    """The header `__value_schema_id`, in which a registry's producer may put the framing. None if no record has it."""
 
 
 class Message(NamedTuple):
     topic: str
-    value: bytes
+    value: bytes | None
+    """None removes the key from a compact topic."""
     key: bytes | None = None
     partition: int | None = None
     """None lets the transport choose."""
@@ -101,6 +107,23 @@ class Transport(Protocol):
         """Tell lag monitors how far `group` has read. It may do nothing."""
 
     def close(self) -> None: ...
+
+
+class Retention(NamedTuple):
+    milliseconds: int | None
+    """How long a record is kept after its timestamp; None for ever."""
+    compacted: bool
+
+
+@runtime_checkable
+class History(Protocol):
+    """What a transport adds so that windows can check a topic, and skip its old records without reading them."""
+
+    def retention(self, topic: str) -> Retention | None:
+        """None if the broker will not say."""
+
+    def offsets_at(self, partitions: Iterable[Partition], time: int) -> dict[Partition, int]:
+        """For each, an offset before which no record has a timestamp of `time` or later: the first such, or the end."""
 
 
 class Commit(NamedTuple):

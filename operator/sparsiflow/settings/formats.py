@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from .declare import setting
+from .declare import one_of, setting
 
 IGNORED = "-"
 
@@ -34,6 +34,13 @@ class FormatSettings:
     op_field: str | None = _field("likewise insert, delete or update; - for none (default: op, where present)")
     id_field: str | None = _field("likewise the id of a parallel edge; - for none (default: id, where present)")
     row_field: str | None = _field("likewise the number of a dictionary's row (default: row)")
+    time_field: str | None = _field("likewise the event's time, for --window and --since (default: the record's)")
+    time_unit: str | None = setting(
+        None,
+        "what a time that is a number counts (default: told by its size)",
+        one_of("s", "ms", "us", "ns"),
+        metavar="s|ms|us|ns",
+    )
 
     @property
     def paths(self) -> dict[str, str]:

@@ -59,6 +59,9 @@ class InputSettings:
 class RunSettings:
     output_topic: str = setting(MISSING, "where sparsifiers go; made if missing", topic_name, metavar="TOPIC")
     state_dir: str = setting(MISSING, "the folder of the checkpoints; made if missing", metavar="DIR")
+    edges_topic: str | None = setting(
+        None, "also keep the newest sparsifier here, as a JSON record for each edge", topic_name, metavar="TOPIC"
+    )
     checkpoint_every: float = setting(30.0, "time between checkpoints (default: 30s)", duration, metavar="TIME")
     publish_every: float = setting(60.0, "time between sparsifiers (default: 60s)", duration, metavar="TIME")
     recovery_timeout: float = setting(3600.0, "limit on one recovery (default: 1h)", duration, metavar="TIME")
@@ -73,6 +76,7 @@ class WorkerSettings:
 @dataclass(frozen=True, kw_only=True)
 class HttpSettings:
     http: tuple[str, int] | None = setting(None, "serve /metrics, /healthz and /readyz", address, metavar="HOST:PORT")
+    page: bool = setting(False, "also serve a live page of the result at /; it shows vertex names", switch)
     stuck_after: float = setting(
         120.0, "/healthz fails when the loop has stood this long (default: 2m)", duration, metavar="TIME"
     )

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from sparsiflow_sketches.errors import MismatchError
 
-from ..protocols.transports import Partition
+from ..protocols.transports import Partition, Records
 from ..wire.messages import Range
 
 
@@ -42,6 +42,10 @@ class Offsets:
 
     def advance(self, partition: Partition, end: int) -> None:
         self._ranges[partition] = replace(self._ranges[partition], end=end)
+
+    def pass_over(self, records: Records, count: int | None = None) -> None:
+        """Advance past the first `count` of `records`, or to their end."""
+        self.advance(records.partition, records.end if count is None else records.offsets[count - 1] + 1)
 
     def covers(self, other: Range) -> bool:
         mine = self._ranges.get(partition_of(other))

@@ -8,7 +8,7 @@ from ... import faults
 from ...protocols.transports import FencedError, Partition, Transport, UnavailableError, Writer
 from ...state.state import State
 from ...wire.messages import DeadLetter, Range
-from .ingest import Refusal
+from .refusal import Refusal
 from .scan import scan
 from .topics import require
 

@@ -1,48 +1,23 @@
 """Applies messages to the sketch. Each ends up wholly in it or wholly among the refused."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain
-from typing import NamedTuple, cast
+from typing import cast
 
 from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError, TooLargeError
 
 from ...memory import StateLimit
 from ...protocols import Format
-from ...protocols.transports import Message, Partition, Records
+from ...protocols.transports import Partition, Records
 from ...settings.service import InputSettings
 from ...state.state import State
-from ...wire.chunks import CHUNK_BYTES
-from ...wire.messages import DeadLetter, encode
+from .refusal import Refusal
 
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 16 << 20
 _LOGGED = 10  # the first refusals get a line each; then only the 100th, the 1000th and so on
-
-
-class Refusal(NamedTuple):
-    partition: Partition
-    topic_id: str
-    offset: int
-    value: bytes
-    cause: str
-
-    def letters(self, topic: str, refused_by: str) -> Iterator[Message]:
-        starts = range(0, max(len(self.value), 1), CHUNK_BYTES)
-        for part, start in enumerate(starts):
-            letter = DeadLetter(
-                topic=self.partition.topic,
-                topic_id=self.topic_id,
-                partition=self.partition.number,
-                offset=self.offset,
-                cause=self.cause,
-                refused_by=refused_by,
-                part=part,
-                parts=len(starts),
-                value=self.value[start : start + CHUNK_BYTES],
-            )
-            yield Message(topic, encode(letter), f"{self.partition}@{self.offset}/{part}".encode(), 0)
 
 
 class Ingest:
@@ -60,7 +35,7 @@ class Ingest:
             for records in polled:
                 self._sift(records, 0, len(records.values))
         for records in polled:
-            self._state.ledger.inputs.advance(records.partition, records.end)
+            self._state.ledger.inputs.pass_over(records)
         self._limit.check(self._state.sketch)
 
     def _apply(self, values: Sequence[bytes | None]) -> None:
@@ -95,7 +70,7 @@ class Ingest:
             else:
                 self._sift(records, start, (start + end) // 2)
                 self._sift(records, (start + end) // 2, end)
-        self._state.ledger.inputs.advance(records.partition, records.offsets[end - 1] + 1)
+        self._state.ledger.inputs.pass_over(records, end)
 
     def _refuse(self, partition: Partition, offset: int, value: bytes, error: SparsiflowError) -> None:
         ledger, cause = self._state.ledger, f"{error!s:.1000}".encode(errors="replace").decode()

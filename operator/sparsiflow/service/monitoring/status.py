@@ -11,6 +11,10 @@ class Status:
     updates: int = 0
     nulls: int = 0
     dead_letters: int = 0
+    late_events: int = 0
+    window_start_ms: int | None = None
+    window_end_ms: int | None = None
+    keyed_rows: int = 0
     lag: int = 0
     """Offsets between what has been read and the end of the topics."""
     state_bytes: int = 0
