@@ -2,6 +2,14 @@
 
 import time
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+_REFUSALS = 10
+
+
+class Refused(NamedTuple):
+    where: str
+    cause: str
 
 
 @dataclass
@@ -33,3 +41,8 @@ class Status:
     """The state is loaded and the broker answers."""
     beat: float = field(default_factory=time.monotonic)
     """When the loop last came round."""
+    refusals: tuple[Refused, ...] = ()
+    """The newest dead letters, the last one first."""
+
+    def note_refusal(self, where: str, cause: str) -> None:
+        self.refusals = (Refused(where, cause), *self.refusals[: _REFUSALS - 1])
