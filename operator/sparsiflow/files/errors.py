@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 
-from sparsiflow_sketches.errors import SettingsError, SparsiflowError
+from sparsiflow_sketches.base.extras import require_extra as require_extra
+from sparsiflow_sketches.errors import SparsiflowError
 
 
 class FileError(SparsiflowError):
@@ -34,11 +34,6 @@ def blaming(file: str) -> Iterator[None]:
         refusal = FileError(error.strerror or str(error))
         refusal.file = file
         raise refusal from error
-
-
-def require_extra(module: str, extra: str) -> None:
-    if find_spec(module) is None:
-        raise SettingsError(f"this needs {module}: pip install 'sparsiflow[{extra}]'")
 
 
 def shown(text: str) -> str:
