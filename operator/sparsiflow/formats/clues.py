@@ -1,0 +1,93 @@
+"""Whether a field or a column that nobody reads marks the deletes or holds the weights, by its name and its values."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal
+
+MOST_WORDS = 12
+"""A field with more distinct values than this holds data, and not the kind of a change."""
+
+_GONE = r"(?:soft|hard|is)?(?:delet(?:e|ed|es|ion)|remov(?:e|ed|al)|retract(?:ed|ion)?|tombstoned?|destroy(?:ed)?)"
+_UNDONE = r"un(?:follow|friend|like|link|subscrib|assign|block|star)e?(?:ed|d)?|del|erased?|revoked?|purged?"
+_SAYS_DELETE = re.compile(rf"{_GONE}|{_UNDONE}|preimage")
+_DELETE_FLAG = re.compile(rf"{_GONE}|del")
+_BEFORE_UPDATE = {"-u", "-d", "update_before"}
+_OP_NAME = re.compile(
+    r"op|oper|operation|opcode|optype|action|change|changetype|cdc|dml|delta|diff|sign|event|eventtype|kind|rowkind"
+    r"|type|state|status|method|verb|cmd|command|mode|flag|iud"
+)
+_DELETE_CODES = {"d", "-", "-1", "rm", "drop", "down"}
+_OTHER_CODES = {"i", "c", "r", "u", "+", "1", "+1", "up", "add", "insert", "create", "update"}
+_FALSE = {"", "0", "false", "f", "no", "n", "null", "none", "nan", "nat", "na", "\\n"}
+_TRUE = {"1", "true", "t", "yes", "y", "x", "d"}
+_MOMENT = re.compile(
+    r"(?!0000|0001|1970-01-01|9999)(?:[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}.*|[0-9]{9,}(?:\.[0-9]*)?)"
+)
+
+_AGGREGATE = re.compile(r"\s*(?:sum|count|count_star|count_big|total|avg|mean|n|len)\s*\(.*\)\s*", re.IGNORECASE)
+_WEIGHT = re.compile(r"(?:edge|link|total|sum|sumof)?(?:weights?|wt|wgt)(?:sum|total)?|count|cnt")
+_COUNT = re.compile(r"n|nn|nb|num|len|size|times|tally|occurrences|multiplicity|nrows?|qty|quantity|volume")
+_SUMMED = {"count", "counts", "cnt", "sum", "total", "avg", "mean", "freq", "frequency"}
+_MEASURE = re.compile(r".*(?:weight|amount|score).*|amt|capacity|cost|distance|rating|similarity|w|value|strength")
+_OF_AN_END = {"source", "src", "from", "target", "dst", "to", "user", "follower", "followers", "retry", "page"}
+
+
+def words_of(name: str) -> list[str]:
+    """`_changeType (v2)` is `change` and `type`: without case, punctuation, and a unit in brackets."""
+    bare = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKC", name[:200]))
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).casefold())
+
+
+def spelt(value: object) -> str:
+    """A cell or a message's scalar in lower case, with 1.0 as 1."""
+    return re.sub(r"(?<=[0-9])[.,]0+$", "", str(value).strip().lower())
+
+
+def is_delete_flag(name: str) -> bool:
+    """As `__deleted`, `isRemoved` or `deleted_at`, where any value but a false or empty one means a delete."""
+    return any(map(_DELETE_FLAG.fullmatch, words_of(name)))
+
+
+def is_op_name(name: str) -> bool:
+    return any(map(_OP_NAME.fullmatch, words_of(name)))
+
+
+def marks_deletes(name: str, values: Iterable[object]) -> bool:
+    """`values` are scalars that the field has held. The answer is no until one of them says delete."""
+    texts = {str(value).strip() for value in values if value is not None}
+    seen = set(map(spelt, texts))
+    if is_delete_flag(name):
+        marked = seen - _FALSE  # `lines_deleted` holds counts, which are none of these
+        if marked and all(word in _TRUE or _MOMENT.fullmatch(word) for word in marked):
+            return True
+    seen -= {"", "null"}
+    if len(seen) > MOST_WORDS:
+        return False
+    if seen & _BEFORE_UPDATE or any(_says_delete(text, is_op_name(name)) for text in texts):
+        return True
+    if not is_op_name(name):
+        return False
+    undone = any(word.startswith("un") and word[2:] in seen for word in seen if not word.endswith(("ed", "n", "d")))
+    return undone or (bool(seen & _DELETE_CODES) and seen != {"-"} and seen <= _DELETE_CODES | _OTHER_CODES)
+
+
+def holds_weights(name: str, values: Iterable[object]) -> Literal["sure", "likely", "no"]:
+    """Sure for a weight in any spelling or an SQL aggregate, likely for a count or an amount. Ones are no loss."""
+    numbers = [word for word in map(spelt, values) if re.fullmatch(r"[-+]?[0-9.,][0-9., ]*(?:e[-+]?[0-9]+)?", word)]
+    if set(numbers) <= {"1"}:
+        return "no"
+    words = words_of(name)
+    whole = "".join(words)
+    if _AGGREGATE.fullmatch(name) or _WEIGHT.fullmatch(whole):
+        return "sure"
+    counted = bool(words) and (bool({words[0], words[-1]} & _SUMMED) or words[0] in ("n", "nb", "num"))
+    counted = (counted or words[:2] == ["number", "of"]) and words[0] not in _OF_AN_END
+    return "likely" if counted or _COUNT.fullmatch(whole) or _MEASURE.fullmatch(whole) else "no"
+
+
+def _says_delete(text: str, under_op_name: bool) -> bool:
+    """`DELETE` under any name, and `edge.removed` or `LinkDeleted` under one that speaks of an op."""
+    words = words_of(text) if len(text) <= 60 and text[:1] != "[" else []
+    short = len(words) == 1 or (under_op_name and len(words) <= 5) or (len(words) == 2 and " " not in text)
+    return short and not {"not", "no", "non"} & set(words) and any(map(_SAYS_DELETE.fullmatch, words))
