@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing, contextmanager
+from itertools import repeat
 from pathlib import Path
 
 import sparsiflow
@@ -16,6 +17,7 @@ from sparsiflow.service.intake.topics import settled
 from sparsiflow.settings.connection import ConnectionSettings
 from sparsiflow.state.folder import newest
 from sparsiflow.transports import connect
+from sparsiflow.transports.file import FileWriter
 from sparsiflow.wire.messages import DeadLetter, Delta, Manifest
 
 SEED = 7_340_981_226_517
@@ -92,7 +94,7 @@ class Pipeline(ExitStack):
         topics = {"input_topic": self.input, "output_topic": self.output}
         self.settings = {**connection, **topics, "state_dir": self.state, "seed": SEED}
         self.transport = self.enter_context(closing(connect(ConnectionSettings(**connection))))
-        self._writer, self._children = None, 0
+        self._writer, self._producer, self._children = None, None, 0
 
     @contextmanager
     def admin(self):
@@ -110,10 +112,25 @@ class Pipeline(ExitStack):
             admin.create_topics({self.input: {"num_partitions": partitions, "configs": configs}})
             admin.wait_for_topics([self.input])
 
-    def send(self, values, partition=0, topic=None):
-        self.transport.create(topic or self.input)
-        self._writer = self._writer or self.enter_context(closing(self.transport.writer()))
-        self._writer.write(Message(topic or self.input, value, None, partition) for value in values)
+    def send(self, values, partition=0, topic=None, keys=None, timestamps=None):
+        """`keys`, and `timestamps` in milliseconds, have one item for each value."""
+        topic = topic or self.input
+        self.transport.create(topic)
+        keyed = zip(values, repeat(None) if keys is None else keys, strict=keys is not None)
+        messages = (Message(topic, value, key, partition) for value, key in keyed)
+        if timestamps is None:
+            self._writer = self._writer or self.enter_context(closing(self.transport.writer()))
+            self._writer.write(messages)
+        elif self.connection.get("transport") == "file":
+            FileWriter(Path(self.connection["bootstrap_servers"]), None, map(int, timestamps).__next__).write(messages)
+        else:
+            self._producer = self._producer or self.producer()
+            sent = [
+                self._producer.send(topic, message.value, message.key, partition=partition, timestamp_ms=int(stamp))
+                for message, stamp in zip(messages, timestamps, strict=True)
+            ]
+            for future in sent:
+                future.get(PATIENCE)
 
     def operator(self, **settings):
         return sparsiflow.Operator(**self.settings | settings)

@@ -1,27 +1,30 @@
 """The transport `file`: topics in a local folder, for demos, tests and programs that need no broker.
 
-A topic is a folder with one partition. Each write adds one file, named for its offsets, by an atomic rename.
+A topic is a folder with one partition. Each write adds one segment, by an atomic rename.
 """
 
 import fcntl
 import os
 import re
-import struct
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from time import sleep
-from typing import BinaryIO
+from time import sleep, time_ns
 
-from ..protocols.transports import FencedError, Message, OffsetError, Partition, Records, Span, Topic, TransportError
+from ..protocols.transports import (
+    FencedError,
+    Message,
+    OffsetError,
+    Partition,
+    Records,
+    Retention,
+    Span,
+    Topic,
+    TransportError,
+)
 from ..settings.connection import ConnectionSettings
-
-_MAGIC = b"sparsiflow log 1\n"
-_LENGTH = struct.Struct("<I")
-_POLL_BYTES = 8 << 20
-_COMPACT_KEEPS = 2
+from .segments import Draft, segments_in
 
 
 class FileTransport:
@@ -33,8 +36,8 @@ class FileTransport:
             folder = _folder(self._root, topic)
             if not (folder / "id").exists():
                 return None
-            segments = _segments(folder)
-            start, end = (segments[0][0], segments[-1][1]) if segments else (0, 0)
+            segments = segments_in(folder)
+            start, end = (segments[0].start, segments[-1].end) if segments else (0, 0)
             return Topic((folder / "id").read_text(), {Partition(topic, 0): Span(start, end, end)})
 
     def create(self, topic: str, *, compact: bool = False) -> None:
@@ -55,6 +58,13 @@ class FileTransport:
 
     def writer(self, name: str | None = None) -> "FileWriter":
         return FileWriter(self._root, name)
+
+    def retention(self, topic: str) -> Retention:
+        return Retention(None, (_folder(self._root, topic) / "compact").exists())
+
+    def offsets_at(self, partitions: Iterable[Partition], time: int) -> dict[Partition, int]:
+        with _errors():
+            return {key: _offset_at(_folder(self._root, key.topic), time) for key in partitions}
 
     def show_progress(self, group: str, positions: Mapping[Partition, int]) -> None:
         pass
@@ -78,18 +88,11 @@ class FileReader:
         self._streams.clear()
 
 
-@dataclass
-class _Draft:
-    path: Path
-    file: BinaryIO
-    count: int = 0
-
-
 class FileWriter:
     """A write is all or nothing within one topic."""
 
-    def __init__(self, root: Path, name: str | None) -> None:
-        self._root = root
+    def __init__(self, root: Path, name: str | None, clock: Callable[[], int] = lambda: time_ns() // 10**6) -> None:
+        self._root, self._clock = root, clock
         self._token = uuid.uuid4().hex
         self._claim = None if name is None else root / f"{_folder(root, name).name}+writer"
         if self._claim:
@@ -97,98 +100,60 @@ class FileWriter:
                 self._claim.write_text(self._token)
 
     def write(self, messages: Iterable[Message]) -> None:
-        drafts: dict[str, _Draft] = {}
+        drafts: dict[str, Draft] = {}
         with ExitStack() as cleanup:
             for message in messages:
                 with _errors():
                     if message.topic not in drafts:
                         drafts[message.topic] = self._draft(message.topic, cleanup)
-                    draft = drafts[message.topic]
-                    draft.file.writelines((_LENGTH.pack(len(message.value)), message.value))
-                    draft.count += 1
+                    drafts[message.topic].add(message, self._clock())
             with _locked(self._root):
                 if self._claim and self._claim.read_text() != self._token:
                     raise FencedError(f"a later writer has claimed {self._claim}")
                 for draft in drafts.values():
-                    _append(draft)
+                    draft.append()
 
     def close(self) -> None:
         pass
 
-    def _draft(self, topic: str, cleanup: ExitStack) -> _Draft:
+    def _draft(self, topic: str, cleanup: ExitStack) -> Draft:
         folder = _folder(self._root, topic)
         if not (folder / "id").exists():
             raise TransportError(f"there is no topic {topic} in {self._root}")
-        path = folder / f"{self._token}.draft"
-        cleanup.callback(path.unlink, missing_ok=True)
-        file = cleanup.enter_context(path.open("wb"))
-        file.write(_MAGIC)
-        return _Draft(path, file)
-
-
-def _append(draft: _Draft) -> None:
-    draft.file.flush()
-    os.fsync(draft.file.fileno())
-    folder = draft.path.parent
-    segments = _segments(folder)
-    start = segments[-1][1] if segments else 0
-    draft.path.rename(_path(folder, start, start + draft.count))
-    if (folder / "compact").exists():
-        for old in segments[:-_COMPACT_KEEPS]:
-            _path(folder, *old).unlink()
+        return Draft(folder, self._token, cleanup)
 
 
 def _stream(folder: Path, partition: Partition, offset: int) -> Iterator[Records | None]:
     """Never ends: None says that nothing more has been written yet."""
     while True:
-        segments = _segments(folder)
-        if not (segments[0][0] <= offset <= segments[-1][1] if segments else offset == 0):
+        segments = segments_in(folder)
+        if not (segments[0].start <= offset <= segments[-1].end if segments else offset == 0):
             raise OffsetError(f"offset {offset} is not in {folder}")
-        for start, end in segments:
-            if start <= offset < end:
+        for segment in segments:
+            # Only compaction leaves gaps. Otherwise the listing missed a new segment, and the next one will show it.
+            if offset < segment.end and (segment.start <= offset or (folder / "compact").exists()):
                 try:
-                    yield from _read(_path(folder, start, end), partition, range(start, end), offset)
+                    yield from segment.read(partition, offset)
                 except FileNotFoundError:
                     raise OffsetError(f"offset {offset} is no longer in {folder}") from None
-                offset = end
+                offset = segment.end
         yield None
 
 
-def _read(path: Path, partition: Partition, offsets: range, first: int) -> Iterator[Records]:
-    with path.open("rb") as file:
-        if file.read(len(_MAGIC)) != _MAGIC:
-            raise TransportError(f"{path} is not a log that this release reads")
-        values, size = [], 0
-        for offset in offsets:
-            value = _exactly(file, _LENGTH.unpack(_exactly(file, _LENGTH.size))[0])
-            if offset >= first:
-                values.append(value)
-                size += len(value) + 100
-            if size >= _POLL_BYTES or offset == offsets[-1]:
-                yield Records(partition, range(offset + 1 - len(values), offset + 1), values, offset + 1)
-                values, size = [], 0
-
-
-def _exactly(file: BinaryIO, size: int) -> bytes:
-    data = file.read(size)
-    if len(data) != size:
-        raise TransportError(f"{file.name} is cut short")
-    return data
+def _offset_at(folder: Path, time: int) -> int:
+    end = 0
+    for segment in segments_in(folder):
+        for offset, label in enumerate(segment.labels(), segment.start):
+            if label.timestamp >= time:
+                return offset
+        end = segment.end
+    return end
 
 
 def _folder(root: Path, topic: str) -> Path:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,240}", topic) or topic in (".", ".."):
         raise TransportError(f"{topic!r} is no topic name: use letters, digits, '.', '_' and '-'")
     return root / topic
-
-
-def _path(folder: Path, start: int, end: int) -> Path:
-    return folder / f"{start:012}-{end:012}.log"
-
-
-def _segments(folder: Path) -> list[tuple[int, int]]:
-    matches = (re.fullmatch(r"([0-9]+)-([0-9]+)\.log", path.name) for path in folder.glob("*.log"))
-    return sorted((int(match[1]), int(match[2])) for match in matches if match)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from sparsiflow_sketches.errors import TooLargeError
 
 from ...background import in_background
 from ...protocols.transports import OffsetError, Partition, Records
+from ..columns import LazyColumn, schema_id
 from . import inflation
 from .clients import Clients, cluster_of
 
@@ -26,7 +27,7 @@ _FETCHING = {
     "max_poll_records": 10_000,
 }
 _GAP_SECONDS = 0.25
-_offset, _value = attrgetter("offset"), attrgetter("value")
+_offset, _value, _key, _timestamp, _headers = map(attrgetter, ("offset", "value", "key", "timestamp", "headers"))
 
 
 class KafkaReader:
@@ -43,8 +44,8 @@ class KafkaReader:
             self._require_same_topics()
             polled = []
             for key, records in fetched.items():
-                end = self._positions[key] = records[-1].offset + 1
-                polled.append(Records(Partition(*key), [*map(_offset, records)], [*map(_value, records)], end))
+                self._positions[key] = records[-1].offset + 1
+                polled.append(_columns(Partition(*key), records))
             if not polled or time.monotonic() > self._gaps_seen + _GAP_SECONDS:
                 polled += self._gaps()
             return polled
@@ -93,3 +94,16 @@ class KafkaReader:
                 self._positions[key] = position
                 gaps.append(Records(Partition(*key), (), (), position))
         return gaps
+
+
+def _columns(partition: Partition, records: list[Any]) -> Records:
+    ids = [*map(schema_id, map(_headers, records))] if any(map(_headers, records)) else []
+    return Records(
+        partition,
+        [*map(_offset, records)],
+        [*map(_value, records)],
+        records[-1].offset + 1,
+        LazyColumn(_key, records),
+        LazyColumn(_timestamp, records),
+        ids if any(ids) else None,
+    )

@@ -2,14 +2,16 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
+
+from kafka.admin import ConfigResource
 
 from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 
 from ...background import in_background
-from ...protocols.transports import Partition, Span, Topic, UnavailableError
+from ...protocols.transports import Partition, Retention, Span, Topic, UnavailableError
 from ...settings.connection import ConnectionSettings
 from .clients import Clients
 from .group import KafkaMember
@@ -52,6 +54,29 @@ class KafkaTransport:
 
     def join(self, group: str, topics: Sequence[str]) -> KafkaMember:
         return KafkaMember(self._clients, group, topics)
+
+    def retention(self, topic: str) -> Retention | None:
+        resource = ConfigResource("TOPIC", topic, ["retention.ms", "cleanup.policy"])
+        found = self._ask(
+            f"reading the settings of {topic}", lambda admin: admin.describe_configs([resource], config_filter="all")
+        )["topic"][topic]
+        if not {"retention.ms", "cleanup.policy"} <= set(found):
+            return None
+        kept, policy = int(found["retention.ms"]["value"]), found["cleanup.policy"]["value"]
+        return Retention(kept if kept >= 0 and "delete" in policy else None, "compact" in policy)
+
+    def offsets_at(self, partitions: Iterable[Partition], time: int) -> dict[Partition, int]:
+        keys = [TopicPartition(*partition) for partition in partitions]
+
+        def search(admin: Any) -> dict[Partition, int]:
+            # The ends come first: a record that arrives between the two questions lies after them.
+            ends, found = (
+                admin.list_partition_offsets(dict.fromkeys(keys, spec), "read_committed")
+                for spec in (OffsetSpec.LATEST, max(int(time), 0))
+            )
+            return {Partition(*key): (found if found[key].offset >= 0 else ends)[key].offset for key in keys}
+
+        return self._ask("finding offsets by time", search)
 
     def show_progress(self, group: str, positions: Mapping[Partition, int]) -> None:
         offsets = {TopicPartition(*key): OffsetAndMetadata(offset, "", -1) for key, offset in positions.items()}

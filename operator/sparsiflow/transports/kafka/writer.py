@@ -95,4 +95,4 @@ class KafkaWriter:
 
 
 def _cost(message: Message) -> int:
-    return len(message.value) + 500  # its future and its place in the window
+    return len(message.value or b"") + 500  # its future and its place in the window
