@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Array, Floats, Ints
+from ..base.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,17 @@ class Edges:
 
     @cached_property
     def degrees(self) -> Floats:
-        ones = np.ones(self.n)
-        degrees: Floats = self._one_way @ ones + self._one_way.T @ ones
-        return degrees
+        return self.neighbour_sums(np.ones(self.n))
+
+    def neighbour_sums(self, x: Floats) -> Floats:
+        """The adjacency matrix times a vector or a matrix."""
+        sums: Floats = self._one_way @ x
+        sums += self._other_way @ x
+        return sums
 
     def times(self, x: Floats) -> Floats:
         """The Laplacian times a vector or a matrix, without building the Laplacian."""
-        product: Floats = (self.degrees * x.T).T - self._one_way @ x - self._one_way.T @ x
+        product: Floats = (self.degrees * x.T).T - self.neighbour_sums(x)
         return product
 
     def drops(self, x: Floats) -> Floats:
@@ -50,9 +54,14 @@ class Edges:
         return sp.csr_array(sp.diags_array(self.degrees) - half - half.T)
 
     def components(self) -> Ints:
-        """The number of each vertex's connected component."""
-        labels: Ints = connected_components(self._one_way, directed=False)[1]
+        """The number of each vertex's connected component. They are numbered in the order of their first vertices."""
+        labels = np.arange(self.n, dtype=np.int32)
+        _label(np.require(self.u, np.int32, ["C", "W"]), np.require(self.v, np.int32, ["C", "W"]), labels)
         return labels
+
+    @cached_property
+    def _other_way(self) -> Any:
+        return self._one_way.T
 
     @cached_property
     def _one_way(self) -> Any:
@@ -63,3 +72,21 @@ class Edges:
         index = np.int32 if max(len(self), self.n) < 2**31 else np.int64
         layout = (np.ascontiguousarray(self.weight), np.ascontiguousarray(self.v, index), starts.astype(index))
         return sp.csr_array(layout, shape=(self.n, self.n))
+
+
+@kernel
+def _label(u: Ints, v: Ints, parent: Ints) -> None:
+    """Rem's union-find, in which a parent is never after its child. Then each parent becomes a component's number."""
+    for i in range(len(u)):
+        a, b = u[i], v[i]
+        while parent[a] != parent[b]:
+            if parent[a] < parent[b]:
+                a, b = b, a
+            above, parent[a] = parent[a], parent[b]
+            a = above
+    count = 0
+    for vertex in range(len(parent)):
+        if parent[vertex] == vertex:
+            parent[vertex], count = count, count + 1
+        else:
+            parent[vertex] = parent[parent[vertex]]

@@ -83,7 +83,7 @@ class Solver:
     def _precondition(self) -> Callable[[Floats], Floats]:
         if self._mixes_quickly():
             return lambda residual: residual / self._divisor
-        return _approximate_cholesky(self.edges.laplacian())
+        return approximate_cholesky(self.edges.laplacian())
 
     def _mixes_quickly(self) -> bool:
         """Whether a random walk forgets a random start within 40 steps.
@@ -104,7 +104,7 @@ class Solver:
         return False
 
 
-def _approximate_cholesky(laplacian: Any) -> Callable[[Floats], Floats]:
+def approximate_cholesky(laplacian: Any) -> Callable[[Floats], Floats]:
     """The only use of `approx-chol`."""
     import approx_chol
 

@@ -46,9 +46,9 @@ def _above_kernel(solver: Solver, kernel: Floats, wanted: int) -> tuple[Floats, 
     search = np.random.default_rng(0).standard_normal((edges.n, width))
     for _ in range(_MAX_ROUNDS):
         basis = np.linalg.qr(np.hstack([kernel, search]))[0][:, known:]
-        turn = np.linalg.eigh(basis.T @ _net_flows(edges, basis))[1][:, :width]
+        turn = np.linalg.eigh(basis.T @ net_flows(edges, basis))[1][:, :width]
         vectors = basis @ turn
-        pushed = _net_flows(edges, vectors)
+        pushed = net_flows(edges, vectors)
         values = np.einsum("ij,ij->j", vectors, pushed)
         residual = pushed - vectors * values
         correction = solver.potentials(residual, 0.05)
@@ -60,7 +60,7 @@ def _above_kernel(solver: Solver, kernel: Floats, wanted: int) -> tuple[Floats, 
     raise SolverError("the eigenvectors did not converge: the weights may span too many orders of magnitude")
 
 
-def _net_flows(edges: Edges, x: Floats) -> Floats:
+def net_flows(edges: Edges, x: Floats) -> Floats:
     """The Laplacian times x, edge by edge. `Edges.times` is quicker, but its rounding swamps light edges."""
     flows = (edges.weight * edges.drops(column) for column in np.ascontiguousarray(x.T))
     return np.stack([np.bincount(edges.u, f, edges.n) - np.bincount(edges.v, f, edges.n) for f in flows], axis=1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..linalg.spectrum import lowest_eigenpairs, resistances
 from ..updates.columns import common_length
 from ..updates.names import as_names
 from .report import Report
+from .structure import Structure, structure_of
+
+_NAMES_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,13 @@ class Sparsifier:
     target: Array
     weight: Floats
     report: Report
+
+    @classmethod
+    def _of(cls, edges: Edges, vertices: Array, report: Report) -> Self:
+        """From edges between places in the sorted `vertices`, which spares sorting the names again."""
+        result = cls(vertices[edges.u], vertices[edges.v], edges.weight, report)
+        vars(result)["_numbered"] = edges, vertices
+        return result
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -50,7 +60,7 @@ class Sparsifier:
         try:
             import networkx
         except ImportError as error:
-            raise SettingsError("to_networkx needs NetworkX: pip install 'sparsiflow[networkx]'") from error
+            raise SettingsError("to_networkx needs NetworkX: pip install networkx") from error
         graph = networkx.Graph()
         graph.add_weighted_edges_from(zip(*(column.tolist() for column in self.columns().values()), strict=True))
         return graph
@@ -110,6 +120,24 @@ class Sparsifier:
             raise SettingsError(f"k must be a whole number from 1 to the {len(self.vertices)} vertices, not {k!r}")
         return *lowest_eigenpairs(self._solver, int(k)), self.vertices
 
+    def structure(self) -> dict[str, Any]:
+        """The number of `components`, and the `fiedler` value and the `weakest_cut` of the largest, as JSON values.
+
+        The last two are None if they did not converge within about half of the work of a recovery.
+        """
+        components, fiedler, conductance, side = self._structure
+        names = self.vertices[side[:_NAMES_SHOWN]].tolist()
+        cut = {"conductance": conductance, "vertices": len(side), "names": names} if len(side) else None
+        return {"components": components, "fiedler": fiedler, "weakest_cut": cut}
+
+    def weakest_side(self) -> Array:
+        """All names on the smaller side of `structure`'s weakest cut, heaviest first. Empty if there is no cut."""
+        return self.vertices[self._structure.side]
+
+    @cached_property
+    def _structure(self) -> Structure:
+        return structure_of(self._numbered[0], self.report.get("recovered_edges", len(self)))
+
     @cached_property
     def _numbered(self) -> tuple[Edges, Array]:
         vertices, ends = np.unique(np.concatenate([self.source, self.target]), return_inverse=True)
@@ -126,6 +154,12 @@ class Sparsifier:
     def _positions(self, names: list[str]) -> Ints:
         """-1 for a name without an edge."""
         return np.array([self._index.get(name, -1) for name in names], np.int64)
+
+
+def add_structure(result: object) -> None:
+    """Puts a graph's structure into its report. Other results have none."""
+    if isinstance(result, Sparsifier):
+        result.report["structure"] = result.structure()
 
 
 def _spelled(names: Any, field: str) -> list[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...base.arrays import Array, Floats
+from ...base.arrays import Array
 from ...base.hashing import subkey
 from ...linalg.laplacian import Edges
 from ...linalg.sampling import check_budget
@@ -37,7 +37,14 @@ class _Reading(NamedTuple):
     scans: int
 
 
-def recover(contents: Contents, epsilon: float, seed: int, state_bytes: int, max_edges: int | None) -> Sparsifier:
+def recover(
+    contents: Contents,
+    epsilon: float,
+    seed: int,
+    state_bytes: int,
+    max_edges: int | None,
+    near: Sparsifier | None = None,
+) -> Sparsifier:
     """The same contents and seed give the same result."""
     check_budget(max_edges)
     rng = np.random.default_rng(subkey(seed, "recovery"))
@@ -72,7 +79,7 @@ def recover(contents: Contents, epsilon: float, seed: int, state_bytes: int, max
         unmatched_deletes=unmatched,
         false_edge_chance=FALSE_ALARM * scans,
     )
-    return Sparsifier(*_by_name(result, contents, seed), report)
+    return Sparsifier._of(*_by_name(result, contents, seed), report)
 
 
 def _read(contents: Contents, epsilon: float, rng: np.random.Generator) -> _Reading:
@@ -96,7 +103,7 @@ def _by_pair(seen: Seen, n: int) -> Edges:
     return Edges(n, u, v, by_pair(starts, seen.own + seen.extra))
 
 
-def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Array, Array, Floats]:
+def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Edges, Array]:
     """Sorted by name. The order of the keys would tell a subscriber something of the seed."""
     used = np.flatnonzero(edges.degrees)
     names = names_of(contents.keys[used], contents.spellings[used], name_secret(seed))
@@ -104,7 +111,8 @@ def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Array, Array,
     rank[used[order]] = np.arange(len(used))
     u, v = rank[edges.u], rank[edges.v]
     rows = sp.csr_array((edges.weight, (np.minimum(u, v), np.maximum(u, v))), shape=(len(used), len(used)))
-    return np.repeat(names[order], np.diff(rows.indptr)), names[order][rows.indices], rows.data
+    u = np.repeat(np.arange(len(used), dtype=np.int32), np.diff(rows.indptr))
+    return Edges(len(used), u, rows.indices, rows.data), names[order]
 
 
 def _thin(
