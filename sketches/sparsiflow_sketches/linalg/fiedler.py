@@ -6,6 +6,7 @@ same answer on every machine and under any load.
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
 
 from ..base.arrays import Floats
 from .laplacian import Edges
@@ -33,17 +34,20 @@ def fiedler_vector(edges: Edges, passes: int) -> Floats | None:
 def _by_lanczos(edges: Edges, steps: int) -> Floats | None:
     """Quick where the eigenvalue stands apart from the rest, or is large."""
     root = np.sqrt(edges.degrees)
-    trivial, adjacency = root / np.linalg.norm(root), edges.reweighted(edges.weight / root[edges.u] / root[edges.v])
+    trivial = root / np.linalg.norm(root)
     vector = np.random.default_rng(0).standard_normal(edges.n)
     vector -= (trivial @ vector) * trivial
-    basis, diagonal, beside, look_at = [vector / np.linalg.norm(vector)], [], [], 1
+    basis, look_at = [vector / np.linalg.norm(vector)], 1
+    diagonal: list[float] = []
+    beside: list[float] = []
     for step in range(1, steps + 1):
-        vector = adjacency.neighbour_sums(basis[-1])
+        vector = edges.neighbour_sums(basis[-1] / root)
+        vector /= root
         diagonal.append(float(vector @ basis[-1]))
-        vector -= diagonal[-1] * basis[-1]
+        daxpy(basis[-1], vector, a=-diagonal[-1])
         if beside:
-            vector -= beside[-1] * basis[-2]
-        vector -= (trivial @ vector) * trivial
+            daxpy(basis[-2], vector, a=-beside[-1])
+        daxpy(trivial, vector, a=-(trivial @ vector))
         norm = float(np.linalg.norm(vector))
         if step in (look_at, steps) or norm < 1e-9:
             look_at += 1 + step // 25

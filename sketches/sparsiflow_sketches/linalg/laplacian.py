@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from ..base.arrays import Array, Floats, Ints
+from ..base.arrays import Array, Floats, Ints, read_only
 from ..base.jit import kernel
 
 
@@ -56,7 +56,7 @@ class Edges:
     def components(self) -> Ints:
         """The number of each vertex's connected component. They are numbered in the order of their first vertices."""
         labels = np.arange(self.n, dtype=np.int32)
-        _label(np.require(self.u, np.int32, ["C", "W"]), np.require(self.v, np.int32, ["C", "W"]), labels)
+        _label(read_only(self.u, np.int32), read_only(self.v, np.int32), labels)
         return labels
 
     @cached_property

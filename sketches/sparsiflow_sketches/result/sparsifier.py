@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.arrays import Array, Floats, Ints
+from ..base.extras import install_advice
 from ..errors import InvalidUpdateError, SettingsError
 from ..linalg.laplacian import Edges
 from ..linalg.solver import Solver
@@ -60,7 +61,7 @@ class Sparsifier:
         try:
             import networkx
         except ImportError as error:
-            raise SettingsError("to_networkx needs NetworkX: pip install networkx") from error
+            raise SettingsError(f"to_networkx needs NetworkX: {install_advice('networkx')}") from error
         graph = networkx.Graph()
         graph.add_weighted_edges_from(zip(*(column.tolist() for column in self.columns().values()), strict=True))
         return graph

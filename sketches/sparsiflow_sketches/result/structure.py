@@ -9,9 +9,9 @@ from ..linalg.fiedler import fiedler_vector
 from ..linalg.laplacian import Edges
 
 # Work is in units of what one edge adds to a product with the Laplacian.
-_AT_LEAST = 50_000_000  # about a tenth of a second, far less than a process takes to start
-_PER_EDGE_READ, _PER_EDGE_THINNED = 16, 100  # under half of what recovery spends on an edge
-_PER_VERTEX, _PER_PASS = 2, 12_000  # what a pass costs besides its edges
+_AT_LEAST = 70_000_000  # about a tenth of a second, far less than a process takes to start
+_PER_EDGE_READ, _PER_EDGE_THINNED = 28, 100  # under half of what recovery spends on an edge
+_PER_VERTEX, _PER_PASS = 4, 12_000  # what a pass costs besides its edges
 
 
 class Structure(NamedTuple):

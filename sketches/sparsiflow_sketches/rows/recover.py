@@ -1,6 +1,7 @@
 """Recovery: find live rows by peeling and pursuit, weigh them, then thin and measure."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Request:
     epsilon: float
     budget: int | None
     rng: np.random.Generator
+    near: Any = None
 
 
 @dataclass(frozen=True)
