@@ -46,6 +46,7 @@ _SMALL = {
 }
 _JVM = ["-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"]
 _LOGGING = ["-Dorg.slf4j.simpleLogger.showDateTime=true", "-Djava.net.preferIPv4Stack=true"]
+_given_ports: set[int] = set()
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,12 @@ class LocalBroker:
     def kill(self) -> None:
         self._end(signal.SIGKILL)
 
+    def pause(self) -> None:
+        self._process.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._process.send_signal(signal.SIGCONT)
+
     def restart(self, *, kill: bool = False) -> None:
         self._end(signal.SIGKILL if kill else signal.SIGTERM)
         self.start()
@@ -127,33 +134,39 @@ class LocalBroker:
 
     def _format(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
+        properties = {**ONE_NODE, **_SMALL, "log.dirs": self.folder / "data", **self._network(), **self._properties}
+        file = self.folder / "server.properties"
+        file.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+        _run(_java("kafka.tools.StorageTool", "format", "-c", file, *self._format_flags()))
+
+    def _network(self) -> dict:
         controller = f"{HOST}:{self._ports[1]}"
         listeners = f"PLAINTEXT://{self.address},CONTROLLER://{controller}"
         listeners += f",SASL_SSL://{self.login.address}" if self.login else ""
-        properties = {
-            **ONE_NODE,
-            **_SMALL,
+        return {
             "listeners": listeners,
             "advertised.listeners": listeners,
             "controller.quorum.bootstrap.servers": controller,
-            "log.dirs": self.folder / "data",
             **(_secure_listener(self.login) if self.login else {}),
-            **self._properties,
         }
-        file = self.folder / "server.properties"
-        file.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
-        cluster = base64.b64encode(secrets.token_hex(8).encode()).decode().rstrip("=")
+
+    def _format_flags(self) -> list[str]:
         users = [
             f"--add-scram=SCRAM-SHA-{bits}=[name={self.login.username},password={self.login.password}]"
             for bits in ((256, 512) if self.login else ())
         ]
-        _run(_java("kafka.tools.StorageTool", "format", "--standalone", "-t", cluster, "-c", file, *users))
+        return ["--standalone", "-t", cluster_id(), *users]
+
+
+def cluster_id() -> str:
+    return base64.b64encode(secrets.token_hex(8).encode()).decode().rstrip("=")
 
 
 def free_port() -> int:
     """Below the ports that the kernel gives to clients, so that none takes it while the broker is down."""
-    while not _is_free(port := random.SystemRandom().randrange(15_000, 32_000)):
+    while (port := random.SystemRandom().randrange(15_000, 32_000)) in _given_ports or not _is_free(port):
         pass
+    _given_ports.add(port)
     return port
 
 
