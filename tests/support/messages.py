@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsiflow import plugins
 from sparsiflow.protocols import FormatSettings
+from sparsiflow.protocols.batch import TIME_FIELD
 
 
 def as_json(message):
@@ -18,9 +19,10 @@ def packed(values, type):
     return {"type": type, "data": np.array(values, np.dtype(type).newbyteorder("<")).tobytes()}
 
 
-def decoder(kind="graph", **settings):
+def decoder(kind="graph", timed=False, **settings):
     settings = FormatSettings(**settings)
-    return plugins.find("formats", settings.format)(plugins.find("kinds", kind)().fields, settings)
+    fields = (*plugins.find("kinds", kind)().fields, *[TIME_FIELD] * timed)
+    return plugins.find("formats", settings.format)(fields, settings)
 
 
 def decode(*messages, encode=msgpack.packb, **settings):

@@ -15,6 +15,7 @@ from sparsiflow_sketches.updates.names import Texts, as_names
 
 from ..protocols import Batch, Column, Field
 from .ops import OP_WORDS, UPDATE
+from .times import TIME, as_times
 
 Values: TypeAlias = list[Any] | Array
 """A value for each update, or one for all. In a list, None stands for a value that was left out."""
@@ -24,14 +25,14 @@ class NotANumberError(InvalidUpdateError):
     """A weight is a text that spells no number."""
 
 
-def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int) -> Batch:
+def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int, time_unit: str | None) -> Batch:
     """`values` may also hold `op` and `old_weight`. Packed integers keep their width until `join`."""
     ops, old = values.get("op", [None]), values.get("old_weight", [None])
     sign = _spread(_signs(ops), length)
     columns = {
-        field.name: _spread(_column(field, values[field.name]), length)
+        field.name: _spread(_column(field, values[field.name], time_unit), length)
         for field in fields
-        if not _absent(values.get(field.name, [None]))
+        if field.required or not _absent(values.get(field.name, [None]))
     }
     if sign.all() and _absent(old):
         return Batch(sign, columns)
@@ -88,7 +89,9 @@ def _signs(ops: Values) -> Ints:
     return np.frombuffer(bytes(map(codes.__getitem__, ops)), np.int8)
 
 
-def _column(field: Field, values: Values) -> Column:
+def _column(field: Field, values: Values, time_unit: str | None = None) -> Column:
+    if field.type == "time":
+        return as_times(values, time_unit)
     if field.type == "weight":
         return _weights(values, field.name)
     if not isinstance(values, list):
@@ -143,7 +146,7 @@ def _split_updates(batch: Batch, old_weight: Floats) -> Batch:
 def _concatenate(parts: Sequence[Column]) -> Column:
     arrays = [part for part in parts if not isinstance(part, Texts)]
     if len(arrays) == len(parts):
-        wide = np.float64 if arrays[0].dtype.kind == "f" else np.int64
+        wide = {"f": np.dtype(np.float64), "M": TIME}.get(arrays[0].dtype.kind, np.dtype(np.int64))
         return np.require(arrays[0], wide, "A") if len(arrays) == 1 else np.concatenate(arrays, dtype=wide)
     if len(parts) == 1:
         return parts[0]

@@ -8,6 +8,8 @@ import msgspec
 from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
 
 from ..protocols import Batch, Field, FormatSettings
+from ..protocols.batch import TIME_FIELD
+from ..settings.formats import keys_of
 from . import decimals
 from .columns import NotANumberError, join, to_batch
 from .layout import Layout, slots_of
@@ -21,6 +23,10 @@ class _Event(msgspec.Struct, gc=False):
     op: str | None = None
     before: dict[str, Any] | None = None
     after: dict[str, Any] | None = None
+    source: Any = None
+    ts_ms: Any = None
+    ts_us: Any = None
+    ts_ns: Any = None
 
 
 class _Value(_Event, gc=False):
@@ -32,8 +38,9 @@ class _Value(_Event, gc=False):
 
 class DebeziumFormat:
     def __init__(self, fields: Sequence[Field], settings: FormatSettings) -> None:
-        self._fields = fields
-        self._layout = Layout(slots_of(fields), settings)
+        self._fields, self._unit = fields, settings.time_unit
+        self._time = keys_of(settings.time_field or "time") if TIME_FIELD in fields else None
+        self._layout = Layout(slots_of([field for field in fields if field != TIME_FIELD]), settings)
         self._parser = Parser(_Value | None)
         self._ends = [field.name for field in fields if field.type == "name" and field.required]
 
@@ -44,14 +51,15 @@ class DebeziumFormat:
             raise InvalidUpdateError(f"it is not a Debezium change event: {error}") from None
         if not changes:
             return join(self._fields, [])
-        ops, rows = zip(*changes, strict=True)
+        ops, rows, times = map(list, zip(*changes, strict=True))
+        values = self._layout.values(rows) | {"op": ops, "time": times}
         try:
-            return to_batch(self._fields, self._layout.values(rows) | {"op": list(ops)}, len(rows))
+            return to_batch(self._fields, values, len(rows), self._unit)
         except NotANumberError as error:
             cure = "for a NUMERIC column, set decimal.handling.mode to double or string, or send the schema"
             raise InvalidUpdateError(f"{error}; {cure}") from None
 
-    def _changes(self, value: _Value | None) -> Iterator[tuple[str, Any]]:
+    def _changes(self, value: _Value | None) -> Iterator[tuple[str, Any, Any]]:
         event = value if value is None or value.payload is msgspec.UNSET else value.payload
         if value is None or event is None or event.op == "m":  # a tombstone, or a logical decoding message
             return
@@ -67,9 +75,19 @@ class DebeziumFormat:
             )
         scales = decimals.scales(bytes(value.schema))
         if event.op in ("u", "d"):
-            yield "delete", self._old_row(event, scales)
+            yield "delete", self._old_row(event, scales), self._time_of(event.before, event)
         if event.op != "d":
-            yield "insert", self._row("after", event.after, scales)
+            yield "insert", self._row("after", event.after, scales), self._time_of(event.after, event)
+
+    def _time_of(self, row: dict[str, Any] | None, event: _Event) -> Any:
+        if self._time is None:
+            return None
+        for value in (row, msgspec.structs.asdict(event)):
+            for key in self._time:
+                value = value.get(key) if isinstance(value, dict) else None
+            if type(value) in (int, float, str):
+                return value
+        raise InvalidUpdateError(f"neither the row nor the event has a time at {'.'.join(self._time)}")
 
     def _old_row(self, event: _Event, scales: dict[str, str]) -> Any:
         try:

@@ -33,5 +33,5 @@ def encode(batch: Batch) -> Iterator[bytes]:
 def _column(column: Column) -> Any:
     if isinstance(column, Texts):
         return column.tolist()
-    whole = column.dtype.kind == "f" and column.max() <= MAX_INTEGER_WEIGHT and (column == np.floor(column)).all()
+    whole = column.dtype.kind == "f" and abs(column).max() <= MAX_INTEGER_WEIGHT and (column == np.floor(column)).all()
     return Packed.of(column.astype(np.int64) if whole else column)

@@ -23,6 +23,7 @@ VALUE_TYPES: dict[str, Any] = {
     "weight": Annotated[int, Meta(ge=-MAX_INTEGER_WEIGHT, le=MAX_INTEGER_WEIGHT)] | float | _TEXT,
     "index": Annotated[int, Meta(ge=0, le=2**63 - 1)],
     "op": int | _TEXT,
+    "time": int | float | _TEXT,
 }
 
 # Other keys are ignored. To ignore one of these would turn deletes into inserts, or drop weights, without a word.
@@ -37,7 +38,7 @@ class Slot(NamedTuple):
     required: bool = False
 
 
-def slots_of(fields: Iterable[Field]) -> dict[str, Slot]:
+def slots_of(fields: Sequence[Field]) -> dict[str, Slot]:
     """One value of each field. Null stands for a missing name, but never for a weight: it is how some write NaN."""
     nullable = {field.name for field in fields if field.type == "name" and not field.required}
     return {
@@ -56,7 +57,7 @@ class Layout:
     """A field whose path was given must be in every message, so that a mistyped path cannot pass for a default."""
 
     def __init__(self, slots: Mapping[str, Slot], settings: FormatSettings) -> None:
-        given = settings.paths
+        given = {name: path for name, path in settings.paths.items() if name != "time" or name in slots}
         self.paths = _paths(slots, given)
         leaves = {
             path: Slot(slots[name].type, slots[name].required or (name in given and name != "old_weight"))

@@ -21,7 +21,7 @@ _SHORT = 64  # a call of NumPy costs as much as dozens of list entries, so short
 
 class NativeFormat:
     def __init__(self, fields: Sequence[Field], settings: FormatSettings) -> None:
-        self._fields = fields
+        self._fields, self._unit = fields, settings.time_unit
         slots = slots_of(fields) | {"op": Slot(VALUE_TYPES["op"])}
         if "weight" in slots:
             slots["old_weight"] = Slot(VALUE_TYPES["weight"] | None)
@@ -36,7 +36,7 @@ class NativeFormat:
             raise InvalidUpdateError(self._explain(error, messages[0])) from None
         values.pop(VERSION_KEY, None)
         if all({list, Packed}.isdisjoint(map(type, column)) for column in values.values()):
-            return to_batch(self._fields, values, len(messages))
+            return to_batch(self._fields, values, len(messages), self._unit)
         return join(self._fields, list(self._batches(values)))
 
     def _batches(self, values: Mapping[str, list[Any]]) -> Iterator[Batch]:
@@ -51,12 +51,12 @@ class NativeFormat:
                 pooled += length
             elif length:
                 if pooled:
-                    yield to_batch(self._fields, pool, pooled)
+                    yield to_batch(self._fields, pool, pooled, self._unit)
                     pool, pooled = {name: [] for name in values}, 0
                 columns = {name: _values(name, value) for name, value in zip(values, message, strict=True)}
-                yield to_batch(self._fields, columns, length)
+                yield to_batch(self._fields, columns, length, self._unit)
         if pooled:
-            yield to_batch(self._fields, pool, pooled)
+            yield to_batch(self._fields, pool, pooled, self._unit)
 
     def _explain(self, error: msgspec.ValidationError, message: bytes) -> str:
         if b'"before"' in message and b'"after"' in message and b'"ts_ms"' in message:
