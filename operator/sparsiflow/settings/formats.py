@@ -20,6 +20,20 @@ def _path(text: str) -> str:
     return text
 
 
+def own_ops(text: str) -> dict[str, str]:
+    """`PAID=insert,UNDONE=delete` as a mapping, in lower case."""
+    ops: dict[str, str] = {}
+    for pair in text.lower().split(","):
+        word, _, op = (part.strip() for part in pair.rpartition("="))
+        if not word or op not in ("insert", "delete", "update") or ops.setdefault(word, op) != op:
+            raise ValueError("words that each mean insert, delete or update, such as PAID=insert,UNDONE=delete")
+    return ops
+
+
+def _op_words(text: str) -> str:
+    return ",".join(map("=".join, sorted(own_ops(text).items())))
+
+
 def _field(help: str) -> Any:
     return setting(None, help, _path, metavar="PATH")
 
@@ -32,6 +46,9 @@ class FormatSettings:
     weight_field: str | None = _field("likewise the weight; - for none (default: weight, where present)")
     old_weight_field: str | None = _field("likewise the weight before an update (default: old_weight)")
     op_field: str | None = _field("likewise insert, delete or update; - for none (default: op, where present)")
+    op_words: str | None = setting(
+        None, "the input's own words for ops, such as PAID=insert,UNDONE=delete", _op_words, metavar="PAIRS"
+    )
     id_field: str | None = _field("likewise the id of a parallel edge; - for none (default: id, where present)")
     row_field: str | None = _field("likewise the number of a dictionary's row (default: row)")
     time_field: str | None = _field("likewise the event's time, for --window and --since (default: the record's)")
