@@ -54,7 +54,7 @@ def test_the_pieces_and_the_bytes_open_alike(kind):
 
 def test_plain_msgpack_reads_it(kind):
     name, version, header, _, _ = msgpack.unpackb(made_now(kind).to_bytes())
-    assert (name, version, header["epsilon"]) == ("sparsiflow graph sketch", 1, 0.9)
+    assert (name, version, header["epsilon"]) == ("sparsiflow graph sketch", 2, 0.9)
 
 
 def test_a_flipped_bit_or_a_torn_end_is_refused(kind):
@@ -70,7 +70,7 @@ def test_a_flipped_bit_or_a_torn_end_is_refused(kind):
 def test_a_later_version_asks_for_an_upgrade(kind):
     stored = envelope.unseal(fixture(kind), FORMAT, 1)
     with pytest.raises(VersionError, match="upgrade"):
-        GraphSketch.from_bytes(envelope.seal(FORMAT, 2, stored.header, stored.arrays))
+        GraphSketch.from_bytes(envelope.seal(FORMAT, 3, stored.header, stored.arrays))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -23,12 +23,18 @@ class GraphKind:
     def create(self, settings: SketchSettings) -> Sketch:
         if settings.engine == "paper":
             return paper.PaperGraphSketch(settings.epsilon, settings.seed)
-        return GraphSketch(settings.epsilon, settings.seed, settings.storage, memory_budget=settings.memory_budget)
+        return GraphSketch(
+            settings.epsilon,
+            settings.seed,
+            settings.storage,
+            memory_budget=settings.memory_budget,
+            threads=settings.threads,
+        )
 
     def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
         if format_of(data) == paper.FORMAT:
             return paper.PaperGraphSketch.from_bytes(data)
-        return GraphSketch.from_bytes(data, memory_budget=settings.memory_budget)
+        return GraphSketch.from_bytes(data, memory_budget=settings.memory_budget, threads=settings.threads)
 
     def result(self, columns: Mapping[str, Array], report: Report) -> Sparsifier:
         return Sparsifier(columns["source"], columns["target"], columns["weight"], report)

@@ -29,12 +29,16 @@ class RowKind:
         if settings.engine == "paper":
             return paper.PaperRowSketch(self._dictionary(settings), settings.epsilon, settings.seed)
         options = settings.epsilon, settings.seed, settings.storage
-        return RowSketch(self._dictionary(settings), *options, memory_budget=settings.memory_budget)
+        return RowSketch(
+            self._dictionary(settings), *options, memory_budget=settings.memory_budget, threads=settings.threads
+        )
 
     def load(self, data: Buffer, settings: SketchSettings) -> Sketch:
         if format_of(data) == paper.FORMAT:
             return paper.PaperRowSketch.from_bytes(data, self._dictionary(settings))
-        return RowSketch.from_bytes(data, self._dictionary(settings), memory_budget=settings.memory_budget)
+        return RowSketch.from_bytes(
+            data, self._dictionary(settings), memory_budget=settings.memory_budget, threads=settings.threads
+        )
 
     def result(self, columns: Mapping[str, Array], report: Report) -> RowSparsifier:
         return RowSparsifier(columns["row"], columns["weight"], report)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from sparsiflow_sketches.base.threads import choose_threads
 from sparsiflow_sketches.errors import SettingsError
 from sparsiflow_sketches.updates.options import DEFAULT_MEMORY_BUDGET, Storage, check_options
 
@@ -26,6 +27,9 @@ class SketchSettings:
         one_of("auto", "sketch"),
     )
     memory_budget: int = setting(DEFAULT_MEMORY_BUDGET, "where auto starts to fold", size, metavar="SIZE")
+    threads: int | None = setting(
+        None, "threads that add updates to the sketch (default: the cores that the process may use)", whole, metavar="N"
+    )
     engine: Literal["default", "paper"] = setting(
         "default", "default, or paper: the literal algorithm, for small inputs", one_of("default", "paper")
     )
@@ -43,6 +47,7 @@ class SketchSettings:
 
     def __post_init__(self) -> None:
         check_options(self.epsilon, self.storage)
+        choose_threads(self.threads)
         if self.max_edges is not None and self.max_edges < 1:
             raise SettingsError("max-edges must be at least 1")
 

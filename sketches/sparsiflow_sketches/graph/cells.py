@@ -41,6 +41,11 @@ def degrees(data: Words, rows: Ints, table: int) -> Floats:
     return total * 2.0 ** (table - FRACTION_BITS - _DEGREE_BITS)
 
 
+def negate(blocks: Words) -> None:
+    np.negative(blocks, out=blocks)
+    blocks[:, 1::2] -= blocks[:, ::2] != 0  # the borrow of a 128-bit negation
+
+
 @inline
 def make_tag(depth: int, fraction: int) -> int:
     return depth << FRACTION_BITS | fraction

@@ -1,4 +1,4 @@
-"""What a sketch holds, in a form that does not depend on the order of its updates.
+"""What a sketch holds, in a form that does not depend on how a process has laid it out.
 
 It is what gets stored, merged, compared and recovered from. Vertices are numbered in the order of their keys, and
 those with nothing left are gone.
@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array, Ints, Words
+from ..base.arrays import Array, Bools, Ints, Words
 from ..updates.names import Texts
+from .blocks import Blocks
 from .items import Items
+from .sums import Totals
 
 TALLIES = ("net_updates", "self_loops", "zero_weights")
 """Each counts inserts minus deletes, so that it is linear like the rest."""
@@ -35,8 +37,13 @@ class Contents:
     spellings: Texts
     items: Items
     """The exact ones, sorted, with `u < v`."""
+    sums: Totals
+    """Sorted likewise. No exact item is of a summed pair."""
     cells: dict[int, Shelf]
     counters: dict[int, Shelf]
+    carries: dict[int, Shelf]
+    narrow: bool
+    """Whether the counters are known only modulo 2^16. Then there are no carries."""
     tallies: dict[str, int]
 
 
@@ -55,3 +62,17 @@ def pair_order(u: Ints, v: Ints, *ties: Array) -> Ints:
 def sorted_items(items: Items) -> Items:
     items = items._replace(u=np.minimum(items.u, items.v), v=np.maximum(items.u, items.v))
     return items.take(pair_order(items.u, items.v, items.weight, items.salt))
+
+
+def sorted_totals(totals: Totals) -> Totals:
+    totals = totals._replace(u=np.minimum(totals.u, totals.v), v=np.maximum(totals.u, totals.v))
+    return totals.take(pair_order(totals.u, totals.v))
+
+
+def shelves_of(blocks: Blocks, alive: Bools, rank: Ints) -> dict[int, Shelf]:
+    """Of the blocks that are `alive`, with their owners renumbered by `rank`."""
+    shelves = {}
+    for label, owners, rows in blocks.owned(alive):
+        order = np.argsort(rank[owners])
+        shelves[label] = Shelf(rank[owners][order], blocks.data, rows[order])
+    return shelves

@@ -12,7 +12,7 @@ from ..base.arrays import Array, Bools, Ints, Words
 from ..base.jit import inline, kernel
 from .blocks import LABEL_RANGE, Blocks, Index, row_of
 from .cells import TAG_BITS, add_to_cells, add_to_degree, encode, item_hash, make_tag, split_tag
-from .counters import add_to_counters, band_of, steps
+from .counters import Counters, add_to_counters, add_with_carries, band_of, steps
 from .items import FRACTION_BITS, Items, pair_hash, split_weight
 
 _BINS = 1024
@@ -22,7 +22,7 @@ _AT_ONCE = 256
 _PAIR, _ITEM, _LOW, _HIGH, _STEPS, _CELL_ROW, _COUNTER_ROW = range(7)  # the words of a hashed end
 
 
-def fold(items: Items, keys: Words, cells: Blocks, counters: Blocks) -> Bools:
+def fold(items: Items, keys: Words, cells: Blocks, counters: Counters) -> Bools:
     """Folds the items that have a block on their table at both ends. Returns which those are."""
     folded = np.zeros(items.size, np.bool_)
     if not len(cells):
@@ -35,10 +35,12 @@ def fold(items: Items, keys: Words, cells: Blocks, counters: Blocks) -> Bools:
     ends = np.empty((bounds[-1], 2), np.int64)
     _sort_ends(items.u, items.v, bits, items.times, tables, folded, shift, bounds.copy(), ends)
     hashed = np.empty((_AT_ONCE, 8), np.uint64)
-    lacking = _add_ends(keys, ends, bounds, shift, cells.data, cells.index, counters.data, counters.index, hashed)
-    if lacking:
-        _provide_counters(ends[:lacking], counters)
-        _count(keys, ends[:lacking], cells.index, counters.data, counters.index, hashed)
+    low, carries = counters.low, counters.carries
+    left = _add_ends(keys, ends, bounds, shift, cells.data, cells.index, low.data, low.index, hashed)
+    for blocks in (low, carries):
+        if left:
+            _provide_counters(ends[:left], blocks)
+            left = _count(keys, ends[:left], cells.index, low.data, low.index, carries.data, carries.index, hashed)
     return folded
 
 
@@ -111,6 +113,18 @@ def _hash_end(keys: Words, who: Any, what: Any, of_cells: Index, of_counters: In
     hashed[at, _COUNTER_ROW] = row_of(of_counters, band_of(table - depth), vertex)
 
 
+@inline
+def _counted(counters: Array, hashed: Words, at: Any) -> bool:
+    """Adds an end to its vertex's counters, if there are any and it fits."""
+    row, pair, amount = hashed[at, _COUNTER_ROW], hashed[at, _PAIR], np.int64(hashed[at, _STEPS])
+    if np.int64(row) < 0:
+        return False
+    if add_to_counters(counters, row, pair, amount):
+        add_to_counters(counters, row, pair, -amount)
+        return False
+    return True
+
+
 @kernel
 def _add_ends(
     keys: Words,
@@ -123,7 +137,7 @@ def _add_ends(
     of_counters: Index,
     hashed: Words,
 ) -> int:
-    """Ends whose vertex has no counters yet are moved to the front of `ends`. Returns how many those are.
+    """Ends whose vertex has no counters yet, or needs carries, go to the front of `ends`. Returns how many.
 
     It takes as many ends at a time as `hashed` has rows. Three short loops over them run faster than one long one.
     """
@@ -143,16 +157,31 @@ def _add_ends(
                 add_to_cells(cells, row, hashed[i, _ITEM], hashed[i, _LOW], hashed[i, _HIGH])
                 add_to_degree(cells, row, tag, times)
             for i in range(count):
-                if np.int64(hashed[i, _COUNTER_ROW]) >= 0:
-                    add_to_counters(counters, hashed[i, _COUNTER_ROW], hashed[i, _PAIR], np.int64(hashed[i, _STEPS]))
-                else:
+                if not _counted(counters, hashed, i):
                     ends[lacking, 0], ends[lacking, 1] = ends[first + i, 0], ends[first + i, 1]
                     lacking += 1
     return lacking
 
 
 @kernel
-def _count(keys: Words, ends: Ints, of_cells: Index, counters: Array, of_counters: Index, hashed: Words) -> None:
+def _count(
+    keys: Words,
+    ends: Ints,
+    of_cells: Index,
+    low: Array,
+    of_low: Index,
+    carries: Array,
+    of_carries: Index,
+    hashed: Words,
+) -> int:
+    lacking = 0
     for i in range(len(ends)):
-        _hash_end(keys, ends[i, 0], ends[i, 1], of_cells, of_counters, hashed, 0)
-        add_to_counters(counters, hashed[0, _COUNTER_ROW], hashed[0, _PAIR], np.int64(hashed[0, _STEPS]))
+        _hash_end(keys, ends[i, 0], ends[i, 1], of_cells, of_low, hashed, 0)
+        vertex, _, table, tag, _ = _unpack(ends[i, 0], ends[i, 1])
+        row = row_of(of_carries, band_of(table - split_tag(tag)[0]), vertex)
+        if row >= 0:
+            add_with_carries(low, hashed[0, _COUNTER_ROW], carries, row, hashed[0, _PAIR], np.int64(hashed[0, _STEPS]))
+        elif not _counted(low, hashed, 0):
+            ends[lacking, 0], ends[lacking, 1] = ends[i, 0], ends[i, 1]
+            lacking += 1
+    return lacking

@@ -64,6 +64,12 @@ class Items(NamedTuple):
         return tables
 
 
+def pair_number(u: Ints, v: Ints) -> Ints:
+    """One int64 for each pair of vertex numbers, whichever end comes first."""
+    pairs: Ints = np.minimum(u, v).astype(np.int64) << 32 | np.maximum(u, v)
+    return pairs
+
+
 def rounded(weight: Floats) -> Floats:
     """Weights as they are after folding."""
     dropped = 52 - FRACTION_BITS

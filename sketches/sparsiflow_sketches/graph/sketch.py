@@ -5,11 +5,13 @@ from copy import deepcopy
 from typing import Any, Self
 
 from ..base.hashing import choose_seed
+from ..base.threads import choose_threads
 from ..errors import MismatchError
 from ..result.sparsifier import Sparsifier
 from ..storage.envelope import Buffer
 from ..updates.options import DEFAULT_MEMORY_BUDGET, Storage, check_options, require_same
 from . import stored
+from .compare import same
 from .state import CHUNK, State
 from .updates import apply_updates
 
@@ -23,8 +25,11 @@ class GraphSketch:
     >>> len(sketch.sparsify())
     2
 
-    With `storage="auto"` it is an exact table of edges until it passes `memory_budget` bytes; with "sketch" it
-    folds dense parts as early as that saves memory. One thread at a time may use a sketch.
+    With `storage="auto"` it is an exact table of edges, and of the sums of pairs that come again and again, until it
+    passes `memory_budget` bytes; with "sketch" it folds dense parts as early as that saves memory.
+
+    Large batches are shared among `threads`, by default as many as the cores that the process may use. The sketch is
+    the same for any number. One thread of the caller's at a time may use it.
     """
 
     def __init__(
@@ -34,10 +39,11 @@ class GraphSketch:
         storage: Storage = "auto",
         *,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
+        threads: int | None = None,
     ) -> None:
         check_options(epsilon, storage)
         self._epsilon, self._seed, self._storage = float(epsilon), choose_seed(seed), storage
-        self._state = State(self._epsilon, memory_budget if storage == "auto" else 0)
+        self._state = State(self._epsilon, memory_budget if storage == "auto" else 0, choose_threads(threads))
 
     @property
     def identity(self) -> dict[str, str | int | float]:
@@ -48,6 +54,11 @@ class GraphSketch:
     def nbytes(self) -> int:
         """The memory that it holds."""
         return self._state.nbytes
+
+    @property
+    def folded(self) -> bool:
+        """Whether part of it is folded, so that `exact()` is None."""
+        return len(self._state.cells) > 0
 
     def insert(self, source: Any, target: Any, weight: Any = 1, id: Any = None) -> None:
         """Add edges. Each argument is a scalar or an array, and a scalar applies to all. All or nothing.
@@ -78,33 +89,51 @@ class GraphSketch:
         self._state.absorb((other.copy() if other is self else other)._state.contents())
         self._state.tidy()
 
-    def sparsify(self, max_edges: int | None = None) -> Sparsifier:
-        """A sparsifier of the graph as it is now, or the best one that has at most `max_edges` edges."""
+    def new_delta(self) -> Self:
+        """An empty sketch like this one, for updates that will be merged into it.
+
+        With `storage="auto"` it keeps every item as it is, however large it grows, and so does its stored form. Each
+        update then ends up with the earlier ones of its pair, whether this sketch has summed or folded those.
+        """
+        delta = type(self)(self._epsilon, self._seed, self._storage, threads=self._state.threads)
+        if self._storage == "auto":
+            delta._state.budget = None
+        return delta
+
+    def sparsify(self, max_edges: int | None = None, *, near: Sparsifier | None = None) -> Sparsifier:
+        """A sparsifier of the graph as it is now, or the best one that has at most `max_edges` edges.
+
+        With an earlier result as `near`, it keeps as many of that one's edges and weights as it can.
+        """
         from .recovery.recover import recover
 
-        return recover(self._state.settled().contents(), self._epsilon, self._seed, self.nbytes, max_edges)
+        return recover(self._state.settled().contents(), self._epsilon, self._seed, self.nbytes, max_edges, near)
 
     def exact(self) -> Sparsifier | None:
         """The whole graph, or None once part of it is folded."""
         from .recovery.recover import recover
 
-        if len(self._state.cells):
+        if self.folded:
             return None
-        everything = max(1, self._state.exact.size)
+        everything = max(1, self._state.exact.size + len(self._state.sums))
         return recover(self._state.contents(), self._epsilon, self._seed, self.nbytes, everything)
 
     def to_bytes(self) -> bytes:
         """Versioned and checksummed msgpack. It holds the seed."""
-        return b"".join(stored.write(self._epsilon, self._seed, self._storage, self._state.settled().contents()))
+        return b"".join(self._written(self._state.settled()))
 
     def pieces(self) -> Iterator[Buffer]:
         """Bytes for `from_bytes` in pieces, to write a large sketch without copying it. Do not update meanwhile."""
-        return stored.write(self._epsilon, self._seed, self._storage, self._state.contents())
+        return self._written(self._state)
 
     @classmethod
-    def from_bytes(cls, data: Buffer, *, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> Self:
+    def from_bytes(
+        cls, data: Buffer, *, memory_budget: int = DEFAULT_MEMORY_BUDGET, threads: int | None = None
+    ) -> Self:
         header, contents = stored.read(data)
-        sketch = cls(header.epsilon, header.seed, header.storage, memory_budget=memory_budget)
+        sketch = cls(header.epsilon, header.seed, header.storage, memory_budget=memory_budget, threads=threads)
+        if header.delta:
+            sketch = sketch.new_delta()
         sketch._state.absorb(contents)
         return sketch
 
@@ -119,7 +148,10 @@ class GraphSketch:
         """Whether both stand for the same updates, whatever their order and however much is folded."""
         if not isinstance(other, GraphSketch):
             return NotImplemented
-        return (self._epsilon, self._seed) == (other._epsilon, other._seed) and self._state.same_as(other._state)
+        return (self._epsilon, self._seed) == (other._epsilon, other._seed) and same(self._state, other._state)
 
     def __repr__(self) -> str:
         return f"GraphSketch(epsilon={self._epsilon}, storage={self._storage!r}, nbytes={self.nbytes})"
+
+    def _written(self, state: State) -> Iterator[Buffer]:
+        return stored.write(self._epsilon, self._seed, self._storage, state.budget is None, state.contents())

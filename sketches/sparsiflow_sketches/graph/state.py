@@ -1,7 +1,10 @@
 """The state of a graph sketch, and how it changes.
 
-The invariant: an item is in the cells and counters if both of its ends have a block on its table, and in the exact
-table otherwise. Giving out blocks moves items, and never changes what the state stands for.
+The invariant: an item is in its pair's sum if there is one; else in the cells and counters if both of its ends have a
+block on its table; else in the exact table. Starting sums and giving out blocks move items, and never change what the
+state stands for.
+
+A sum starts only while nothing is folded: an insert in the cells and its delete in a sum would not cancel.
 """
 
 import copy
@@ -9,29 +12,35 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints
+from ..base.arrays import Bools
 from .blocks import Blocks
-from .cells import add_blocks, words_per_block
-from .contents import TALLIES, Contents, Shelf, sorted_items
+from .cells import add_blocks, negate, words_per_block
+from .contents import TALLIES, Contents, shelves_of, sorted_items, sorted_totals
 from .core import dense_cores, min_degree
-from .counters import counters_per_block
+from .counters import Counters
 from .exact import ExactTable
 from .fold import fold
 from .items import Items
+from .sums import Sums, Totals
 from .vertices import Vertices
 
 CHUNK = 1 << 20
 """Items handled at a time, which bounds the scratch memory."""
+_SMALL = 1024  # items, up to which summing would save too little
 
 
 class State:
-    def __init__(self, epsilon: float, budget: int) -> None:
-        """Nothing is folded until the state has passed `budget` bytes."""
-        self.epsilon, self.budget = epsilon, budget
+    def __init__(self, epsilon: float, budget: int | None, threads: int) -> None:
+        """Hot pairs are summed, and nothing is folded, until the state has passed `budget` bytes.
+
+        With no budget it starts no sum and gives out no block of its own accord.
+        """
+        self.epsilon, self.budget, self.threads = epsilon, budget, threads
         self.vertices = Vertices()
         self.exact = ExactTable()
+        self.sums = Sums()
         self.cells = Blocks(np.uint64, words_per_block(epsilon))
-        self.counters = Blocks(np.int16, counters_per_block(epsilon))
+        self.counters = Counters(epsilon)
         self.tallies = dict.fromkeys(TALLIES, 0)
         self._reviewed_size = 0  # of the exact table, when its cores were last folded
         self._unreviewed = 0  # items added since then
@@ -40,13 +49,14 @@ class State:
 
     @property
     def nbytes(self) -> int:
-        return self.vertices.nbytes + self.exact.nbytes + self.cells.nbytes + self.counters.nbytes
+        return sum(part.nbytes for part in (self.vertices, self.exact, self.sums, self.cells, self.counters))
 
     def add(self, items: Items) -> None:
         """Add items over this state's vertex numbers, with no self-loop and no zero weight."""
         for first in range(0, items.size, CHUNK):
             chunk = items.take(slice(first, first + CHUNK))
-            self.exact.add(chunk.take(np.flatnonzero(~self._fold(chunk))) if len(self.cells) else chunk)
+            rest = chunk.take(np.flatnonzero(~self.sums.add(chunk, self.vertices.keys))) if len(self.sums) else chunk
+            self._keep(rest.take(np.flatnonzero(~self._fold(rest))) if len(self.cells) else rest)
             self._unreviewed += chunk.size
             self._unswept += chunk.size
             self._reviewed_size = min(self._reviewed_size, self.exact.size)
@@ -55,6 +65,7 @@ class State:
 
     def tidy(self) -> None:
         """Upkeep between batches, each kind only once enough updates have come to pay for it. It renumbers."""
+        self.sums.sweep()
         if self._unreviewed > 8 * self.exact.size:
             self._fold_cores()
         live = abs(self.tallies["net_updates"])
@@ -63,19 +74,25 @@ class State:
             self._unswept, self._most_live = 0, live
             self._drop_the_dead()
 
-    def absorb(self, contents: Contents) -> None:
-        """Add another state's contents. Where either has a block, the sum has one."""
+    def absorb(self, contents: Contents, sign: int = 1) -> None:
+        """Add another state's contents, or subtract them. Where either has a sum or a block, the outcome has one."""
         numbers = self.vertices.number(contents.keys, contents.spellings)
+        self._absorb_sums(contents.sums.renumbered(numbers), sign)
         blocks = len(self.cells)
         for table, shelf in contents.cells.items():
-            add_blocks(self.cells.data, self.cells.provide(table, numbers[shelf.vertices]), shelf.blocks())
-        for band, shelf in contents.counters.items():
-            rows = self.counters.provide(band, numbers[shelf.vertices])
-            self.counters.data[rows] += shelf.blocks()
+            cells = shelf.blocks()
+            if sign < 0:
+                negate(cells)
+            add_blocks(self.cells.data, self.cells.provide(table, numbers[shelf.vertices]), cells)
+        for shelves, factor in ((contents.counters, sign), (contents.carries, sign << 16)):
+            for band, shelf in shelves.items():
+                self.counters.add(band, numbers[shelf.vertices], shelf.blocks(), factor)
+        self.counters.narrow |= contents.narrow
         if len(self.cells) > blocks:
             self._refold(self.exact.items())
-        self.add(contents.items.renumbered(numbers))
-        self.tallies = {name: self.tallies[name] + contents.tallies[name] for name in TALLIES}
+        items = contents.items.renumbered(numbers)
+        self.add(items if sign > 0 else items._replace(times=-items.times))
+        self.tallies = {name: self.tallies[name] + sign * contents.tallies[name] for name in TALLIES}
 
     def settled(self) -> Self:
         """This state if all that pays is folded, else a copy in which it is."""
@@ -89,9 +106,9 @@ class State:
 
     def contents(self) -> Contents:
         """It shares this state's blocks, so it is valid until the next change."""
-        items = self.exact.items()
-        alive = self.cells.nonzero()
-        used = np.flatnonzero(self._in_use(items, alive))
+        items, totals, alive = self.exact.items(), self.sums.totals(), self.cells.nonzero()
+        low, carries, narrow = self.counters.low, self.counters.carries, self.counters.narrow
+        used = np.flatnonzero(self._in_use(items, totals, alive))
         used = used[np.argsort(self.vertices.keys[used])]
         rank = np.full(self.vertices.count, -1, np.int32)
         rank[used] = np.arange(len(used))
@@ -99,29 +116,44 @@ class State:
             self.vertices.keys[used],
             self.vertices.spellings()[used],
             sorted_items(items.renumbered(rank)),
-            _shelves(self.cells, alive, rank),
-            _shelves(self.counters, self.counters.nonzero(), rank),
+            sorted_totals(totals.renumbered(rank)),
+            shelves_of(self.cells, alive, rank),
+            shelves_of(low, low.nonzero(), rank),
+            {} if narrow else shelves_of(carries, carries.nonzero(), rank),
+            narrow and bool(alive.any()),
             dict(self.tallies),
         )
 
-    def same_as(self, other: Self) -> bool:
-        """By linearity, two states stand for the same thing exactly if their difference is empty."""
-        difference = copy.deepcopy(self)
-        difference._negate()
-        difference.absorb(other.contents())
-        left = difference.contents()
-        return not (len(left.keys) or any(left.tallies.values()))
+    def _keep(self, items: Items) -> None:
+        """Add to the exact table, and sum the pairs that this crowds."""
+        if self.exact.grouped and not self._may_sum():
+            self._regroup()
+        crowded = self.exact.add(items)
+        if crowded.size:
+            earlier = self.exact.of_pairs(self.sums.start(crowded.u, crowded.v))
+            self.sums.add(Items.joined([earlier, crowded]), self.vertices.keys)
+            self.exact.remove(earlier)
+        if not self.exact.grouped and self._may_sum() and (self.exact.size > _SMALL or len(self.sums)):
+            self._regroup()
 
-    def _negate(self) -> None:
-        items = self.exact.items()
-        self.exact.replace(items._replace(times=-items.times))
-        np.negative(self.cells.data, out=self.cells.data)
-        self.cells.data[:, 1::2] -= self.cells.data[:, ::2] != 0  # the borrow of a 128-bit negation
-        np.negative(self.counters.data, out=self.counters.data)
-        self.tallies = {name: -tally for name, tally in self.tallies.items()}
+    def _regroup(self) -> None:
+        items, self.exact = self.exact.items(), ExactTable(not self.exact.grouped)
+        self._keep(items)
+
+    def _absorb_sums(self, totals: Totals, sign: int) -> None:
+        known = len(self.sums)
+        self.sums.absorb(totals, sign)
+        if len(self.sums) > known:
+            items = self.exact.items()
+            self.exact.remove(items.take(self.sums.add(items, self.vertices.keys)))
+
+    def _may_sum(self) -> bool:
+        return self.budget is not None and not len(self.cells) and self.sums.nbytes < self.budget
 
     def _may_fold(self) -> bool:
-        return self.exact.size >= min_degree(self.cells) and (len(self.cells) > 0 or self.nbytes > self.budget)
+        if self.budget is None or self.exact.size < min_degree(self.cells):
+            return False
+        return len(self.cells) > 0 or self.nbytes > self.budget
 
     def _fold_cores(self) -> None:
         if not self._may_fold():
@@ -141,15 +173,14 @@ class State:
         if 8 * np.count_nonzero(folded) >= items.size:
             self.exact.replace(items.take(np.flatnonzero(~folded)))
         else:
-            gone = items.take(np.flatnonzero(folded))
-            self.exact.add(gone._replace(times=-gone.times))
+            self.exact.remove(items.take(np.flatnonzero(folded)))
 
     def _fold(self, items: Items) -> Bools:
         return fold(items, self.vertices.keys, self.cells, self.counters)
 
-    def _in_use(self, items: Items, alive: Bools) -> Bools:
+    def _in_use(self, items: Items, totals: Totals, alive: Bools) -> Bools:
         used = np.zeros(self.vertices.count, np.bool_)
-        used[items.u] = used[items.v] = True
+        used[items.u] = used[items.v] = used[totals.u] = used[totals.v] = True
         for _, owners, _ in self.cells.owned(alive):
             used[owners] = True
         return used
@@ -157,16 +188,8 @@ class State:
     def _drop_the_dead(self) -> None:
         """Start afresh once most vertices or blocks hold nothing, so that a churning stream does not leak."""
         alive = self.cells.nonzero()
-        in_use = self._in_use(self.exact.items(), alive)
+        in_use = self._in_use(self.exact.items(), self.sums.totals(), alive)
         if 2 * alive.sum() < len(alive) or 2 * in_use.sum() + 64 < len(in_use):
-            fresh = State(self.epsilon, self.budget)
+            fresh = State(self.epsilon, self.budget, self.threads)
             fresh.absorb(self.contents())
             vars(self).update(vars(fresh))
-
-
-def _shelves(blocks: Blocks, alive: Bools, rank: Ints) -> dict[int, Shelf]:
-    shelves = {}
-    for label, owners, rows in blocks.owned(alive):
-        order = np.argsort(rank[owners])
-        shelves[label] = Shelf(rank[owners][order], blocks.data, rows[order])
-    return shelves

@@ -12,37 +12,52 @@ from ..storage import envelope
 from ..updates.columns import WEIGHT_RANGE
 from ..updates.names import MAX_NAME_BYTES, Texts
 from ..updates.options import MIN_EPSILON, Storage
+from . import fixed
 from .blocks import LABEL_RANGE
 from .cells import words_per_block
 from .contents import TALLIES, Contents, Shelf
 from .counters import counters_per_block
-from .items import Items
+from .items import Items, pair_number
 from .keys import keys_of, name_secret
+from .sums import Sums, Totals
 from .vertices import packed
 
-FORMAT, VERSION = "sparsiflow graph sketch", 1
+FORMAT, VERSION = "sparsiflow graph sketch", 2
 
 _USUAL = {"weight": 1, "salt": 0, "times": 1}  # a column that holds nothing else is left out
 
 
 class Header(msgspec.Struct, forbid_unknown_fields=True):
+    """The defaults are what version 1, which lacks those fields, means."""
+
     epsilon: float
     seed: int
     storage: Storage
     tallies: dict[str, int]
     tables: list[int]
     bands: list[int]
+    carries: list[int] = []
+    narrow: bool = True
+    first_word: int = 0
+    delta: bool = False
 
 
-def write(epsilon: float, seed: int, storage: Storage, contents: Contents) -> Iterator[envelope.Buffer]:
-    header = Header(epsilon, seed, storage, contents.tallies, list(contents.cells), list(contents.counters))
+def write(epsilon: float, seed: int, storage: Storage, delta: bool, contents: Contents) -> Iterator[envelope.Buffer]:
+    kinds, sums = {"cells": contents.cells, "counters": contents.counters, "carries": contents.carries}, contents.sums
+    tables, bands, carries = map(list, kinds.values())
+    header = Header(
+        epsilon, seed, storage, contents.tallies, tables, bands, carries, contents.narrow, sums.first_word, delta
+    )
     text, text_end = packed(contents.spellings)
     arrays: dict[str, Array | Shelf] = {"keys": contents.keys, "text": text}
     arrays["text_length"] = np.diff(text_end, prepend=0).astype(np.uint16)
     for name, column in contents.items._asdict().items():
         if name not in _USUAL or (column != _USUAL[name]).any():
             arrays[name] = column
-    for kind, shelves in (("cells", contents.cells), ("counters", contents.counters)):
+    if sums.size:
+        arrays |= {"sums u": sums.u, "sums v": sums.v, "sums times": sums.times, "sums": sums.words}
+        arrays["sums fingerprint"] = np.frombuffer(sums.fingerprint.to_bytes(16, "little"), np.uint8)
+    for kind, shelves in kinds.items():
         for label, shelf in shelves.items():
             arrays[f"{kind} {label} vertices"], arrays[f"{kind} {label}"] = shelf.vertices, shelf
     return envelope.pieces(FORMAT, VERSION, msgspec.structs.asdict(header), _OneShelfAtATime(arrays))
@@ -62,8 +77,11 @@ def read(data: envelope.Buffer) -> tuple[Header, Contents]:
     _require((keys[1:] > keys[:-1]).all(), "keys")
     cells = _shelves(arrays, "cells", header.tables, len(keys), np.uint64, words_per_block(header.epsilon))
     counters = _shelves(arrays, "counters", header.bands, len(keys), np.int16, counters_per_block(header.epsilon))
-    spellings = _spellings(arrays, keys, header.seed)
-    return header, Contents(keys, spellings, _items(arrays, len(keys)), cells, counters, header.tallies)
+    carries = _shelves(arrays, "carries", header.carries, len(keys), np.int32, counters_per_block(header.epsilon))
+    _require(not (header.narrow and carries), "carries")
+    spellings, narrow = _spellings(arrays, keys, header.seed), header.narrow and bool(cells)
+    items, sums = _items(arrays, len(keys)), _sums(arrays, header.first_word, len(keys))
+    return header, Contents(keys, spellings, items, sums, cells, counters, carries, narrow, header.tallies)
 
 
 class _OneShelfAtATime(Mapping[str, Array]):
@@ -109,6 +127,18 @@ def _items(arrays: Mapping[str, Array], vertices: int) -> Items:
     _require(((items.u >= 0) & (items.u < items.v) & (items.v < vertices)).all(), "u and v")
     _require(((WEIGHT_RANGE[0] <= items.weight) & (items.weight <= WEIGHT_RANGE[1])).all(), "weight")
     return items
+
+
+def _sums(arrays: Mapping[str, Array], first_word: int, vertices: int) -> Totals:
+    if not any(name.startswith("sums") for name in arrays):
+        return Sums().totals()
+    u, v = (_array(arrays, name, np.int32).copy() for name in ("sums u", "sums v"))
+    times, words = _array(arrays, "sums times", np.int64).copy(), _array(arrays, "sums", np.uint64, 2).copy()
+    mark = _array(arrays, "sums fingerprint", np.uint8).tobytes()
+    _require(len(u) == len(v) == len(times) == len(words) and len(mark) == 16, "sums")
+    _require(0 <= first_word < first_word + words.shape[1] <= fixed.MAX_WORDS, "first_word")
+    _require(((u >= 0) & (u < v) & (v < vertices)).all() and (np.diff(pair_number(u, v)) > 0).all(), "sums u and v")
+    return Totals(u, v, times, words, first_word, int.from_bytes(mark, "little"))
 
 
 def _shelves(

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.arrays import Array, Ints
+from ..base.threads import choose_threads
 from ..errors import CorruptDataError
 from ..storage import envelope
 from ..storage.envelope import Buffer
@@ -40,10 +41,11 @@ class RowSketch(RowVerbs):
         storage: Storage = "auto",
         *,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
+        threads: int | None = None,
     ) -> None:
         check_options(epsilon, storage)
         super().__init__(dictionary, "default", epsilon, seed)
-        self._storage = storage
+        self._storage, self._threads = storage, choose_threads(threads)
         self._plan = Plan(self.dictionary, self._epsilon, self._seed)
         self._table_limit = max(self._plan.nbytes, memory_budget if storage == "auto" else 0)
         self._state: Table | Folded = Table()
@@ -62,9 +64,12 @@ class RowSketch(RowVerbs):
             self._state = self._folded()
             self._state.merge(other._state)
 
-    def sparsify(self, max_edges: int | None = None) -> RowSparsifier:
-        """Few rows that meet epsilon or, with `max_edges`, the best that many. The sketch stays as it was."""
-        request = self._request(max_edges)
+    def sparsify(self, max_edges: int | None = None, *, near: RowSparsifier | None = None) -> RowSparsifier:
+        """Few rows that meet epsilon or, with `max_edges`, the best that many. The sketch stays as it was.
+
+        With an earlier result as `near`, it keeps as many of that one's rows and weights as it can.
+        """
+        request = self._request(max_edges, near)
         if isinstance(self._state, Table):
             outcome, state = from_counts(self._state.counts(), request), "exact"
         else:
@@ -80,10 +85,12 @@ class RowSketch(RowVerbs):
         return envelope.pieces(FORMAT, VERSION, {**self.identity, "storage": self._storage}, arrays)
 
     @classmethod
-    def from_bytes(cls, data: Buffer, dictionary: Any, *, memory_budget: int = DEFAULT_MEMORY_BUDGET) -> Self:
+    def from_bytes(
+        cls, data: Buffer, dictionary: Any, *, memory_budget: int = DEFAULT_MEMORY_BUDGET, threads: int | None = None
+    ) -> Self:
         """The sketch that `to_bytes` stored. Any dictionary but its own is refused."""
         stored = envelope.unseal(data, FORMAT, VERSION)
-        sketch = cls(dictionary, *read_options(stored.header, FORMAT), memory_budget=memory_budget)
+        sketch = cls(dictionary, *read_options(stored.header, FORMAT), memory_budget=memory_budget, threads=threads)
         sketch.dictionary.require_fingerprint(stored.header.get("dictionary"))
         if "row" in stored.arrays:
             sketch._state = Table(sketch._stored_counts(stored.arrays))

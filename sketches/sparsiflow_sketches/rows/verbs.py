@@ -47,7 +47,7 @@ class RowVerbs(ABC):
             raise MismatchError(f"a {type(self).__name__} cannot be merged with a {type(other).__name__}")
         require_same(self.identity, other.identity, "the other sketch")
 
-    def _request(self, max_edges: int | None) -> Request:
+    def _request(self, max_edges: int | None, near: object = None) -> Request:
         check_budget(max_edges)
         rng = np.random.default_rng(subkey(self._seed, "rows thinning"))
-        return Request(self.dictionary, self._epsilon, max_edges, rng)
+        return Request(self.dictionary, self._epsilon, max_edges, rng, near)

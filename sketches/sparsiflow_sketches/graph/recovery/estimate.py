@@ -57,8 +57,11 @@ class Estimate:
 
     def _pursue_repeats(self) -> None:
         worthwhile = _WORTHWHILE * self._epsilon * self._degrees
-        for band in self._bands:  # counters that have wrapped around show less than there is
-            self.pursuit.repeats(band, np.minimum(worthwhile, np.maximum(worthwhile / 64, band.wraps_at / 128)))
+        for band in self._bands:
+            least = worthwhile / 4  # a pair's weight is spread over several bands
+            if band.wraps_at:  # counters that have wrapped around show less than there is
+                least = np.minimum(least, np.maximum(worthwhile / 64, band.wraps_at / 128))
+            self.pursuit.repeats(band, least)
         self._absorb()
         self.seen = tamed(self.seen, self._bands, worthwhile, self._degrees)
 

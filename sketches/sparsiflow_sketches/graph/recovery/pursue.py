@@ -26,7 +26,7 @@ class Caught(NamedTuple):
     u: int
     v: int
     weight: float
-    """All that is hidden of this pair in the band, modulo `band.wraps_at`. Negative for unmatched deletes."""
+    """All that is hidden of this pair in the band, modulo any `band.wraps_at`. Negative for unmatched deletes."""
     band: Band
 
 

@@ -27,9 +27,10 @@ def with_caught(seen: Seen, caught: list[Caught], missing: Floats) -> Seen:
     for (u, v, band), weight in totals.items():
         rows = np.r_[seen.of_pair(u, v)]
         rows = rows[bands_of(rounded(seen.each[rows])) == band.band]
-        if len(rows) >= _MANY:  # the sample tells how often the counters have wrapped around
+        if len(rows) >= _MANY:
             to_counted = counted(rounded(seen.each[rows])) / seen.each[rows]
-            weight += band.wraps_at * round((float(seen.extra[rows] @ to_counted) - weight) / band.wraps_at)
+            if band.wraps_at:  # the sample tells how often the counters have wrapped around
+                weight += band.wraps_at * round((float(seen.extra[rows] @ to_counted) - weight) / band.wraps_at)
             weight /= to_counted.mean()
         seen.extra[rows] = 0
         missing[[u, v]] -= weight

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...base.arrays import Array, Floats, Ints, Words
 from ...base.jit import kernel
-from ..contents import Contents
+from ...linalg.laplacian import Edges
+from ..contents import Contents, Shelf
 from ..counters import ROWS, add_to_counters, bands_of, steps_of, unit_of
 from ..items import Items, pair_hash
 
@@ -17,10 +18,11 @@ _AT_ONCE = 4096  # vertices whose counters are held as floats
 class Band:
     """The residual counters of one band of weights."""
 
-    def __init__(self, band: int, keys: Words, owners: Ints, counters: Array) -> None:
+    def __init__(self, band: int, keys: Words, owners: Ints, counters: Array, narrow: bool) -> None:
         self.band, self.keys, self.owners, self._counters = band, keys, owners, counters
         self.lightest, self.heaviest = 4.0**band, 4.0 ** (band + 1)
-        self.wraps_at = 2**16 * unit_of(band)
+        self.wraps_at = 2**16 * unit_of(band) if narrow else None
+        """The weight modulo which narrow counters know a pair."""
         self._levels: Floats | None = None
 
     def of_vertex(self, vertex: int) -> Floats:
@@ -54,7 +56,7 @@ class Band:
 
     def subtract(self, u: Ints, v: Ints, weight: Floats) -> None:
         """Take out edges with `u < v`, to the nearest step."""
-        amounts = np.rint(weight % self.wraps_at / unit_of(self.band)).astype(np.int64)
+        amounts = np.rint((weight % self.wraps_at if self.wraps_at else weight) / unit_of(self.band)).astype(np.int64)
         _subtract(
             self._counters, self.keys[self.owners], self.owners.searchsorted(u), self.owners.searchsorted(v), amounts
         )
@@ -62,16 +64,30 @@ class Band:
 
 
 def residual_bands(contents: Contents, unfolded: Items) -> list[Band]:
-    bands = []
-    band_of_item = bands_of(unfolded.weight)
-    for number, shelf in sorted(contents.counters.items()):
-        items = unfolded.take(band_of_item == number)
-        owners = np.unique(np.concatenate([shelf.vertices, items.u, items.v]))  # counters that cancel are not stored
-        counters = np.zeros((len(owners), shelf.pool.shape[1]), np.int16)
-        counters[np.searchsorted(owners, shelf.vertices)] = shelf.blocks()
-        bands.append(Band(number, contents.keys, owners, counters))
-        bands[-1].subtract(items.u, items.v, counted(items.weight) * items.times)
-    return bands
+    band_of_item, numbers = bands_of(unfolded.weight), sorted({*contents.counters, *contents.carries})
+    return [_residual_band(number, contents, unfolded.take(band_of_item == number)) for number in numbers]
+
+
+def _residual_band(number: int, contents: Contents, items: Items) -> Band:
+    shelves = [
+        (kind[number], scale) for kind, scale in ((contents.counters, 1), (contents.carries, 2**16)) if number in kind
+    ]
+    # Counters that cancel are not stored.
+    owners = np.unique(np.concatenate([*(shelf.vertices for shelf, _ in shelves), items.u, items.v]))
+    weight = counted(items.weight) * items.times
+    known = Edges(len(contents.keys), items.u, items.v, np.abs(weight)).degrees.max() / unit_of(number)
+    small = contents.narrow or known + sum(_largest(shelf) * scale for shelf, scale in shelves) < 2**14
+    counters = np.zeros((len(owners), shelves[0][0].pool.shape[1]), np.int16 if small else np.int64)
+    for shelf, scale in shelves:
+        counters[np.searchsorted(owners, shelf.vertices)] += shelf.blocks().astype(counters.dtype, copy=False) * scale
+    band = Band(number, contents.keys, owners, counters, contents.narrow)
+    band.subtract(items.u, items.v, weight)
+    return band
+
+
+def _largest(shelf: Shelf) -> int:
+    blocks = shelf.blocks()
+    return max(int(blocks.max()), -int(blocks.min()))
 
 
 def counted(weight: Floats) -> Floats:

@@ -7,11 +7,12 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...linalg.laplacian import Edges
 from ..cells import degrees
-from ..contents import Contents, sorted_items
+from ..contents import Contents, pair_order, sorted_items
 from ..items import Items, rounded, share
 from ..thinning.embedding import Embedding
 from ..thinning.hierarchy import Hierarchy
 from .peel import Peeler
+from .sums import as_items, whole_graph
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Sample:
 
 def read_sample(contents: Contents, rng: np.random.Generator) -> Sample:
     if not contents.cells:
-        return Sample(contents.items, np.ones(contents.items.size), Items.empty(), None)
+        items = whole_graph(contents)
+        return Sample(items, np.ones(items.size), Items.empty(), None)
     n, guide = len(contents.keys), _Guide(contents, rng)
     unfolded, parts = [], {}
     degree, scale = np.zeros(n), np.zeros(n)
@@ -54,7 +56,12 @@ def read_sample(contents: Contents, rng: np.random.Generator) -> Sample:
     found = Items.joined(unfolded)
     items = sorted_items(Items.joined([contents.items, found])) if found.size else contents.items
     hidden = Hidden(degree, _zones(list(parts.values())), scale) if parts else None
-    return Sample(items, _chances(items, parts), found, hidden)
+    chance = _chances(items, parts)
+    if contents.sums.size:
+        items = Items.joined([items, as_items(contents.sums)])
+        order = pair_order(items.u, items.v, items.weight, items.salt)
+        items, chance = items.take(order), np.pad(chance, (0, items.size - len(chance)), constant_values=1)[order]
+    return Sample(items, chance, found, hidden)
 
 
 class _Guide:
