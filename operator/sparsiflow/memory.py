@@ -28,17 +28,19 @@ class StateLimit:
         """`auto` has to fold while there is still room for its table and the larger one that would replace it."""
         return dataclasses.replace(settings, memory_budget=min(settings.memory_budget, self.bytes // 4))
 
-    def check(self, sketch: Sketch) -> None:
-        if sketch.nbytes > self.bytes:
-            raise self._refusal(f"has grown to {sketch.nbytes:,}")
+    def check(self, sketch: Sketch, beside: int = 0) -> None:
+        """`beside` is the memory of a window's slides or of a table of keys."""
+        if (size := sketch.nbytes + beside) > self.bytes:
+            raise self._refusal(f"has grown to {size:,}", beside)
 
-    def check_room(self, sketch: Sketch, updates: int) -> None:
+    def check_room(self, sketch: Sketch, updates: int, beside: int = 0) -> None:
         """Before a batch. Only a sketch that offers `growth_bytes` can be stopped before it allocates."""
         growth = getattr(sketch, "growth_bytes", None)
-        if growth and (needed := sketch.nbytes + growth(updates)) > self.bytes + _SCRATCH_BYTES:
-            raise self._refusal(f"could grow to {needed:,}")
+        if growth and (needed := sketch.nbytes + beside + growth(updates)) > self.bytes + _SCRATCH_BYTES:
+            raise self._refusal(f"could grow to {needed:,}", beside)
 
-    def _refusal(self, size: str) -> TooLargeError:
+    def _refusal(self, size: str, beside: int) -> TooLargeError:
+        what = f"the sketch, with {beside:,} bytes of keys or slides," if beside else "the sketch"
         return TooLargeError(
-            f"the sketch {size} bytes, and --max-state is {self.bytes:,}: raise it, and memory with it, and start again"
+            f"{what} {size} bytes, and --max-state is {self.bytes:,}: raise it, and memory with it, and start again"
         )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
@@ -87,9 +88,11 @@ def merge(paths: Sequence[Path], output: str, settings: SketchSettings) -> None:
         found = read(path)
         has_offsets |= isinstance(found, Checkpoint)
         with about(path if total is None else f"cannot add {path} to what came before"):
+            if isinstance(found, Checkpoint) and (found.header.selection.frame or found.header.selection.upsert):
+                raise SettingsError("a state with --window or --upsert cannot be merged: copy its folder instead")
             state = opener.state(found)
             if total is None:
-                total = State(state.settings, state.sketch, state.ledger, generation=state.generation)
+                total = dataclasses.replace(state, id=uuid.uuid4().hex, letters_from=None)
             else:
                 total.add(state)
     assert total is not None

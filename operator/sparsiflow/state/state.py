@@ -7,15 +7,23 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Self
 
+import msgspec
+
+from sparsiflow_sketches.errors import CorruptDataError, MismatchError
+from sparsiflow_sketches.result.report import Report
 from sparsiflow_sketches.storage.envelope import Buffer
 from sparsiflow_sketches.updates.options import require_same
 
 from ..protocols import Sketch, SketchKind, SketchSettings
-from ..wire.messages import Range
-from . import checkpoint
+from ..windows.report import with_window
+from ..wire.messages import MALFORMED, Range
+from . import checkpoint, doubts
 from .checkpoint import Checkpoint, Header
+from .keyed.rows import KeyedRows
 from .ledger import Ledger
 from .offsets import Offsets
+from .selection import Selection
+from .slides import Slides
 
 
 @dataclass
@@ -26,6 +34,27 @@ class State:
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     letters_from: Range | None = None
     generation: int = 0
+    selection: Selection = field(default_factory=Selection)
+    slides: Slides | None = None
+    keyed: KeyedRows | None = None
+    """Only `resume` loads it: a recovery has no use for it."""
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.sketch.nbytes) + sum(part.nbytes for part in (self.slides, self.keyed) if part is not None)
+
+    @property
+    def window(self) -> tuple[int | None, int | None]:
+        """Its start and its end, once it has them."""
+        frame, now = self.selection.frame, self.slides.now if self.slides else None
+        return (None, None) if frame is None or now is None else (frame.start(now), now)
+
+    def select(self, selection: Selection, kind: SketchKind) -> None:
+        """For a state that has read nothing yet."""
+        self.selection = selection
+        self.slides = Slides() if selection.frame else None
+        self.keyed = KeyedRows(kind.fields) if selection.upsert else None
+        self.ledger.revision += 1
 
     @classmethod
     def load(cls, saved: Checkpoint, kind: SketchKind, settings: SketchSettings) -> Self:
@@ -41,9 +70,15 @@ class State:
             updates=header.updates,
             nulls=header.nulls,
             dead_letters=header.dead_letters,
+            doubts=dict(header.doubts),
+            snapshots=dict(header.snapshots),
+            cleared=header.cleared,
+            revision=header.revision,
         )
         sketch = kind.load(saved.sketch, settings)
-        return cls(settings, sketch, ledger, header.state_id, header.letters_from, header.generation)
+        slides = _slides(saved.annex) if header.selection.frame else None
+        history = header.state_id, header.letters_from, header.generation
+        return cls(settings, sketch, ledger, *history, header.selection, slides)
 
     @classmethod
     def resume(cls, saved: Checkpoint, kind: SketchKind, settings: SketchSettings, what: str) -> Self:
@@ -55,21 +90,31 @@ class State:
         state = cls.load(saved, kind, settings)
         compared = dict if settings.seed is not None else without_seed
         require_same(compared(kind.create(settings).identity), compared(state.sketch.identity), what)
+        if header.selection.upsert:
+            state.keyed = KeyedRows.from_bytes(kind.fields, saved.annex)
         return state
 
     def add(self, other: Self) -> None:
         """Refuses other settings, and offsets that overlap or leave a gap. All or nothing."""
         require_same({"kind": self.settings.kind_name}, {"kind": other.settings.kind_name}, "it")
         require_same(self.sketch.identity, other.sketch.identity, "it")
-        ledger = self.ledger
-        inputs = ledger.inputs.joined(other.ledger.inputs)
+        selection = self._joined_selection(other)
+        inputs = self.ledger.inputs.joined(other.ledger.inputs)
         self.sketch.merge(other.sketch)
-        ledger.inputs = inputs
-        ledger.lost += other.ledger.lost
-        ledger.updates += other.ledger.updates
-        ledger.nulls += other.ledger.nulls
-        ledger.dead_letters += other.ledger.dead_letters
+        self.selection, self.ledger.inputs = selection, inputs
+        self.ledger.add_counts(other.ledger)
         self.generation = max(self.generation, other.generation)
+
+    def annotate(self, report: Report) -> None:
+        """Make the sketch's report own up to what never reached the sketch."""
+        ledger, frame = self.ledger, self.selection.frame
+        found = list(doubts.about_input(ledger))
+        report.update(dead_letters=ledger.dead_letters, doubts_cleared=ledger.cleared.times)
+        if frame and self.slides:
+            with_window(report, *self.window, self.slides.late)
+            found += doubts.about_window(self.slides, frame)
+        if found:
+            report.update(meets_epsilon=False, doubts=[*report.get("doubts", ()), *found])
 
     def header(self) -> Header:
         ledger, settings = self.ledger, self.settings
@@ -81,7 +126,7 @@ class State:
             engine=settings.engine,
             storage=settings.storage,
             identity=without_seed(self.sketch.identity),
-            state_bytes=int(self.sketch.nbytes),
+            state_bytes=self.nbytes,
             inputs=list(ledger.inputs),
             deltas=list(ledger.deltas),
             lost=list(ledger.lost),
@@ -90,10 +135,35 @@ class State:
             dead_letters=ledger.dead_letters,
             letters_from=self.letters_from,
             generation=self.generation,
+            selection=self.selection,
+            doubts=dict(ledger.doubts),
+            snapshots=dict(ledger.snapshots),
+            cleared=ledger.cleared,
+            revision=ledger.revision,
         )
 
     def write(self, file: BinaryIO, header: Header) -> None:
-        checkpoint.write(file, header, _pieces(self.sketch))
+        checkpoint.write(file, header, _pieces(self.sketch), self._annex())
+
+    def _annex(self) -> Iterable[Buffer]:
+        if self.keyed is not None:
+            return self.keyed.pieces()
+        return [msgspec.msgpack.encode(self.slides)] if self.slides else []
+
+    def _joined_selection(self, other: Self) -> Selection:
+        """A stored sketch has read no topic, and so goes with any `--since`."""
+        if not list(self.ledger.inputs):
+            return other.selection
+        if list(other.ledger.inputs) and self.selection.since != other.selection.since:
+            raise MismatchError("it was made with another --since")
+        return self.selection
+
+
+def _slides(annex: Buffer) -> Slides:
+    try:
+        return msgspec.msgpack.decode(annex, type=Slides)
+    except MALFORMED as error:
+        raise CorruptDataError(f"its window is malformed: {error}") from error
 
 
 def without_seed(identity: Mapping[str, Any]) -> dict[str, Any]:

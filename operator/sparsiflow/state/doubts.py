@@ -1,0 +1,41 @@
+"""Why a result may be wrong although the sketch is right: what was lost, refused or repeated on the way in."""
+
+from collections.abc import Iterator
+
+from ..formats.times import shown_time
+from ..settings.window import Frame
+from .ledger import Ledger
+from .offsets import shown
+from .slides import Slides
+
+LARGE_SHARE = 0.1
+_CLEARING = "start on an empty --state-dir, or, once the graph is mended, give --clear-doubts for one start"
+
+
+def about_input(ledger: Ledger) -> Iterator[str]:
+    if ledger.lost:
+        yield f"{', '.join(map(shown, ledger.lost[:5]))} expired unread; rebuild from a full copy of the input"
+    found = list(ledger.doubts.values())
+    refused, taken = ledger.dead_letters - ledger.cleared.dead_letters, ledger.updates - ledger.cleared.updates
+    if refused and refused >= LARGE_SHARE * (refused + taken):
+        found.append(
+            f"{refused:,} of the messages went to the dead letters, against {taken:,} updates that were read; "
+            "`sparsiflow preview` shows why, and which flags would read them"
+        )
+    found += [
+        f"a second snapshot of {table} began, so its rows count twice; give --upsert"
+        for table, snapshots in ledger.snapshots.items()
+        if snapshots > 1
+    ]
+    yield from (f"{doubt}. Then {_CLEARING}" for doubt in found)
+
+
+def about_window(slides: Slides, frame: Frame) -> Iterator[str]:
+    if slides.sweep or any(number * frame.slide < frame.start(slides.now or 0) for number in slides.slides):
+        yield "this checkpoint was written while events were leaving the window; `run` finishes that"
+    elif incomplete := slides.incomplete():
+        yield (
+            f"{sum(incomplete.values()):,} of the window's events are missing, since their records were gone when the "
+            f"sketch was rebuilt; this ends when the window starts at {shown_time((max(incomplete) + 1) * frame.slide)}"
+            ". Raise the topic's retention.ms and retention.bytes"
+        )

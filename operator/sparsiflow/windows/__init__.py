@@ -1,0 +1,1 @@
+"""What windows over topics and windows over files have in common."""
