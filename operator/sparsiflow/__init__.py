@@ -49,6 +49,8 @@ forward(__name__, {"sparsiflow.client": "sending"})
 
 
 def __getattr__(name: str) -> Any:
+    if name == "spark":
+        return import_module("sparsiflow.spark")
     if name not in _HOMES:
         raise AttributeError(f"module 'sparsiflow' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

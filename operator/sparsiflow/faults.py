@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 Point: TypeAlias = Literal[
     "dead-letters-written",
+    "expiring",
     "checkpoint-writing",
     "checkpoint-synced",
     "checkpoint-renamed",

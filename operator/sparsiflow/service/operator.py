@@ -13,13 +13,15 @@ from ..state.checkpoint import Header
 from ..state.folder import Folder, newest
 from ..state.offsets import Offsets
 from ..state.saving import Saved
+from ..state.selection import Selection
 from ..state.state import State
 from ..transports import connect
 from .deltas.merger import Merger
 from .intake.dead_letters import DeadLetters
 from .intake.ingest import Ingest
-from .intake.inputs import Inputs
+from .intake.intake import Intake
 from .intake.topics import Watcher
+from .intake.window.events import wall_clock
 from .process import POLL_SECONDS, Process
 from .publishing.checkpointer import Checkpointer
 from .publishing.publisher import Publisher
@@ -38,7 +40,7 @@ class Operator(Process):
 
     def _configure(self, sources: Sources) -> None:
         self._options = sources.load(RunSettings)
-        self._dead_topic = self._input.dead_letters_for(self._options.output_topic)
+        self._dead_topic = self._input.dead_letters_for(self._options.output_topic, self._options.edges_topic)
         self._topics = (self._input.delta_topic,) if self._input.delta_topic else self._input.input_topic
         if not self._topics:
             raise SettingsError("--input-topic is required (or --delta-topic, to merge what workers write)")
@@ -54,17 +56,24 @@ class Operator(Process):
             raise
         self.status.ready = False
         self._save()
-        if self._input.until_caught_up:
+        if self._input.until_caught_up and self._intake.settled:
             self._schedule.publish_now(self._outage, self._going_on)
 
     def _restore(self, folder: Folder) -> tuple[State, Saved | None]:
         found = newest(folder.path)
+        selection = Selection.of(self._timing, self._formats, self._input.upsert, wall_clock())
         if found is None:
             if self._input.delta_topic and self._settings.seed is None:
                 raise SettingsError("to merge deltas, give the workers' --seed")
-            return State(self._settings, self._kind.create(self._settings)), None
+            state = State(self._settings, self._kind.create(self._settings))
+            state.begin(selection, self._kind)
+            return state, None
         path, saved = found
         state = State.resume(saved, self._kind, self._settings, f"the checkpoint {path}")
+        keep_since = self._timing.since is None or self._timing.since.is_age
+        state.go_on(selection, keep_since, f"the checkpoint {path}")
+        if self._options.clear_doubts:
+            state.clear_doubts()
         dropped = {read.topic for read in saved.header.inputs} - set(self._topics)
         if dropped and not self._input.delta_topic:
             raise MismatchError(
@@ -78,17 +87,19 @@ class Operator(Process):
 
     def _open(self, cleanup: ExitStack, transport: Transport, folder: Folder, saved: Saved | None) -> None:
         """The inputs are checked first: a start that is refused must not fence a healthy instance."""
+        holds_history = saved is not None and not saved.header.inputs
         state, options, patience = self._state, self._options, self._connection.broker_timeout
         own, merging = cleanup.enter_context, self._input.delta_topic
-        self._limit.check(state.sketch)
+        self._limit.check(state.sketch, state.annex_bytes)
         if merging and not list(state.ledger.deltas):
             transport.create(merging)
         self._watcher = own(closing(Watcher(transport, self._topics, self._connection.max_outage)))
-        lost = state.ledger.lost if self._input.accept_loss and not merging else None
-        offsets = state.ledger.deltas if merging else state.ledger.inputs
-        self._inputs = own(closing(Inputs(transport, self._watcher, offsets, lost)))
-        self._ingest = Ingest(state, self._format, self._input, self._limit)
-        self._take = Merger(state, self._kind, self._limit, self.status).take if merging else self._ingest.take
+        ingest = Ingest(
+            state, self._format, self._input, self._limit, self._timing.max_future, self.status.note_refusal
+        )
+        merge = Merger(state, self._kind, self._limit, self.status).take if merging else None
+        self._refused, accept_loss = ingest.refused, self._input.accept_loss
+        self._intake = own(Intake(transport, self._watcher, ingest, self._kind, accept_loss, holds_history, merge))
         self._dead = own(closing(DeadLetters(transport, self._dead_topic, options.output_topic, state, patience)))
         publisher = own(closing(Publisher(transport, options, state, patience)))
         self._checkpointer = own(
@@ -108,29 +119,30 @@ class Operator(Process):
     def _consume(self, resumed: bool) -> None:
         self._show()
         while self._going_on():
-            if self._inputs.caught_up:
-                if self._input.until_caught_up:
+            finishing = self._input.until_caught_up and self._intake.caught_up
+            if self._intake.caught_up and self._intake.settled:
+                if finishing:
                     return
                 if resumed:  # what a crash kept from being published should not wait another round
                     self._schedule.hurry()
                     resumed = False
             try:
-                if not self._ingest.refused and (polled := self._inputs.poll(POLL_SECONDS)):
-                    self._take(polled)
-                self._dead.send(self._ingest.refused)
+                if not self._refused:
+                    self._intake.step(POLL_SECONDS, finishing)
+                self._dead.send(self._refused)
             except UnavailableError as error:
                 self._outage.note(error)
             else:
                 self._outage.end()
-            if not self._ingest.refused:
+            if self._intake.settled and not self._refused:
                 self._checkpointer.step()
                 self._schedule.step()
             self._show()
 
     def _save(self) -> None:
-        while self._ingest.refused:
+        while self._refused:
             try:
-                self._dead.send(self._ingest.refused)
+                self._dead.send(self._refused)
             except UnavailableError as error:
                 if not self._going_on():
                     raise
@@ -153,7 +165,9 @@ class Operator(Process):
             self._watcher.show_progress(group, Offsets(header.inputs).ends())
 
     def _show(self) -> None:
-        status, ledger = self.status, self._state.ledger
+        status, state, ledger = self.status, self._state, self._state.ledger
         status.updates, status.nulls, status.dead_letters = ledger.updates, ledger.nulls, ledger.dead_letters
-        status.lag, status.state_bytes = self._inputs.lag, self._state.sketch.nbytes
+        status.lag, status.state_bytes = self._intake.lag, state.nbytes
+        status.window_start_ms, status.window_end_ms = state.window
+        status.late_events, status.keyed_rows = state.slides.late if state.slides else 0, len(state.keyed or ())
         status.ready = self._watcher.connected and not self._outage.ongoing and not self._stopping

@@ -11,11 +11,13 @@ from sparsiflow_sketches.errors import SparsiflowError
 from .. import plugins
 from ..background import in_background
 from ..memory import StateLimit
-from ..protocols import Format, FormatSettings, SketchKind, SketchSettings
+from ..protocols import FormatSettings, SketchKind, SketchSettings
 from ..settings.connection import ConnectionSettings
 from ..settings.keywords import from_keywords
 from ..settings.service import HttpSettings, InputSettings
 from ..settings.sources import Sources
+from ..settings.window import WindowSettings
+from .intake.choices import open_format, refuse_pairs
 from .intake.topics import Outage
 from .monitoring.http import serving
 from .monitoring.status import Status
@@ -36,8 +38,9 @@ class Process:
         self._limit = StateLimit(self._input.max_state)
         self._settings = self._limit.fitted(sources.load(SketchSettings))
         self._kind: SketchKind = plugins.find("kinds", self._settings.kind_name)()
-        formats = sources.load(FormatSettings)
-        self._format: Format = plugins.find("formats", formats.format)(self._kind.fields, formats)
+        self._formats, self._timing = sources.load(FormatSettings), sources.load(WindowSettings)
+        self._format = open_format(self._kind, self._formats)
+        refuse_pairs(self._input, self._timing, self._formats, self._format)
         self._outage = Outage(self._connection.max_outage)
         self._stopping = False  # not an Event: a signal handler must not take a lock
         self._started = threading.Lock()

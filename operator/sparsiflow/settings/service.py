@@ -10,6 +10,7 @@ from .connection import ConnectionSettings
 from .declare import duration, one_of, setting, size, switch
 from .formats import FormatSettings
 from .sketch import SketchSettings
+from .window import WindowSettings
 
 
 def topic_name(text: str) -> str:
@@ -31,6 +32,7 @@ class InputSettings:
     delta_topic: str | None = setting(
         None, "where workers write; with it, run merges deltas and reads no input itself", topic_name, metavar="TOPIC"
     )
+    upsert: bool = setting(False, "a record's key names a row, and its value replaces that row's last", switch)
     until_caught_up: bool = setting(False, "read to the current end, finish and exit", switch)
     on_error: Literal["dead-letter", "stop"] = setting(
         "dead-letter", "what a bad message does: dead-letter or stop", one_of("dead-letter", "stop"), metavar="ACTION"
@@ -44,14 +46,16 @@ class InputSettings:
         None, "checkpoint and stop at a sketch of this size (default: a quarter of the memory)", size, metavar="SIZE"
     )
 
-    def dead_letters_for(self, written: str) -> str:
+    def dead_letters_for(self, written: str, edges: str | None = None) -> str:
         """The dead-letter topic of a process that writes to `written`."""
         dead = self.dead_letter_topic or f"{written}.dead"
         others = [*self.input_topic, *{self.delta_topic} - {None, written}]
-        topics = [*dict.fromkeys(others), written, dead]
+        topics = [*dict.fromkeys(others), written, dead, *filter(None, [edges])]
         for topic in topics:
             if topics.count(topic) > 1 or (topic == self.delta_topic and topic in self.input_topic):
-                raise SettingsError(f"the topic {topic} has two roles; input, deltas, output and dead letters differ")
+                raise SettingsError(
+                    f"the topic {topic} has two roles; input, deltas, output, edges and dead letters differ"
+                )
         return dead
 
 
@@ -62,6 +66,7 @@ class RunSettings:
     edges_topic: str | None = setting(
         None, "also keep the newest sparsifier here, as a JSON record for each edge", topic_name, metavar="TOPIC"
     )
+    clear_doubts: bool = setting(False, "vouch again despite the refused or repeated records so far", switch)
     checkpoint_every: float = setting(30.0, "time between checkpoints (default: 30s)", duration, metavar="TIME")
     publish_every: float = setting(60.0, "time between sparsifiers (default: 60s)", duration, metavar="TIME")
     recovery_timeout: float = setting(3600.0, "limit on one recovery (default: 1h)", duration, metavar="TIME")
@@ -99,6 +104,6 @@ class SubscribeSettings:
     )
 
 
-_SHARED = (SketchSettings, FormatSettings, HttpSettings)
+_SHARED = (SketchSettings, FormatSettings, WindowSettings, HttpSettings)
 RUN_GROUPS = (ConnectionSettings, InputSettings, RunSettings, *_SHARED)
 WORKER_GROUPS = (ConnectionSettings, InputSettings, WorkerSettings, *_SHARED)

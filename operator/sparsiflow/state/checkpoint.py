@@ -56,6 +56,7 @@ class Header(msgspec.Struct, frozen=True, kw_only=True):
     selection: Selection = msgspec.field(default_factory=Selection)
     doubts: dict[str, str] = {}
     snapshots: dict[str, Count] = {}
+    positions: dict[str, tuple[str, str]] = {}
     cleared: Cleared = Cleared()
     revision: Count = 0
 

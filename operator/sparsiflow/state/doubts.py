@@ -8,25 +8,24 @@ from .ledger import Ledger
 from .offsets import shown
 from .slides import Slides
 
-LARGE_SHARE = 0.1
+_LARGE_SHARE = 0.1
 _CLEARING = "start on an empty --state-dir, or, once the graph is mended, give --clear-doubts for one start"
 
 
-def about_input(ledger: Ledger) -> Iterator[str]:
+def about_losses(ledger: Ledger) -> Iterator[str]:
     if ledger.lost:
         yield f"{', '.join(map(shown, ledger.lost[:5]))} expired unread; rebuild from a full copy of the input"
+
+
+def about_records(ledger: Ledger) -> Iterator[str]:
+    """The doubts that `--clear-doubts` ends."""
     found = list(ledger.doubts.values())
     refused, taken = ledger.dead_letters - ledger.cleared.dead_letters, ledger.updates - ledger.cleared.updates
-    if refused and refused >= LARGE_SHARE * (refused + taken):
+    if refused and refused >= _LARGE_SHARE * (refused + taken):
         found.append(
             f"{refused:,} of the messages went to the dead letters, against {taken:,} updates that were read; "
             "`sparsiflow preview` shows why, and which flags would read them"
         )
-    found += [
-        f"a second snapshot of {table} began, so its rows count twice; give --upsert"
-        for table, snapshots in ledger.snapshots.items()
-        if snapshots > 1
-    ]
     yield from (f"{doubt}. Then {_CLEARING}" for doubt in found)
 
 

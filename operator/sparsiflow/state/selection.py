@@ -38,6 +38,14 @@ class Selection(msgspec.Struct, frozen=True, kw_only=True):
     def frame(self) -> Frame | None:
         return Frame(self.window, self.slide) if self.window and self.slide else None
 
+    @property
+    def timed(self) -> bool:
+        return self.since is not None or self.window is not None
+
+    @property
+    def time_field(self) -> str | None:
+        return self.decoding.get("time_field")
+
     def continued(self, wanted: Self, keep_since: bool, what: str) -> Self:
         """`wanted`, unless it would count otherwise. With `keep_since`, it takes this one's `since`."""
         wanted = msgspec.structs.replace(wanted, since=self.since) if keep_since else wanted
@@ -64,5 +72,4 @@ class Selection(msgspec.Struct, frozen=True, kw_only=True):
             "clock": self.clock,
             "upsert": "given" if self.upsert else None,
         }
-        timed = self.window or self.since is not None
-        return {name: value for name, value in flags.items() if value} | (self.decoding if timed else {})
+        return {name: value for name, value in flags.items() if value} | (self.decoding if self.timed else {})

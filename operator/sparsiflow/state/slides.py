@@ -70,7 +70,7 @@ class Slides(msgspec.Struct):
 
     def begin_sweep(self, sign: int, numbers: Iterable[int]) -> None:
         self.sweep = sweep = Sweep(sign, sorted(numbers), {})
-        gathered = defaultdict(list)
+        gathered: dict[Partition, list[Stretch]] = defaultdict(list)
         for number in sweep.slides:
             for partition, stretches in self.slides[number].stretches.items():
                 gathered[partition] += stretches

@@ -1,6 +1,7 @@
 """All that a checkpoint holds, in memory."""
 
 import dataclasses
+import logging
 import time
 import uuid
 from collections.abc import Iterable, Mapping
@@ -20,10 +21,12 @@ from ..wire.messages import MALFORMED, Range
 from . import checkpoint, doubts
 from .checkpoint import Checkpoint, Header
 from .keyed.rows import KeyedRows
-from .ledger import Ledger
+from .ledger import ANY_TABLE, Ledger
 from .offsets import Offsets
 from .selection import Selection
 from .slides import Slides
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -41,7 +44,11 @@ class State:
 
     @property
     def nbytes(self) -> int:
-        return int(self.sketch.nbytes) + sum(part.nbytes for part in (self.slides, self.keyed) if part is not None)
+        return int(self.sketch.nbytes) + self.annex_bytes
+
+    @property
+    def annex_bytes(self) -> int:
+        return sum(part.nbytes for part in (self.slides, self.keyed) if part is not None)
 
     @property
     def window(self) -> tuple[int | None, int | None]:
@@ -49,12 +56,24 @@ class State:
         frame, now = self.selection.frame, self.slides.now if self.slides else None
         return (None, None) if frame is None or now is None else (frame.start(now), now)
 
-    def select(self, selection: Selection, kind: SketchKind) -> None:
-        """For a state that has read nothing yet."""
+    def begin(self, selection: Selection, kind: SketchKind) -> None:
+        """For a new state."""
         self.selection = selection
         self.slides = Slides() if selection.frame else None
         self.keyed = KeyedRows(kind.fields) if selection.upsert else None
-        self.ledger.revision += 1
+
+    def go_on(self, wanted: Selection, keep_since: bool, what: str) -> None:
+        """Refuses to count otherwise than before. A sum of stored sketches has read no topic, and takes any --since."""
+        if not list(self.ledger.inputs) and wanted.since is not None:
+            self.selection = msgspec.structs.replace(self.selection, since=wanted.since, decoding=wanted.decoding)
+        self.selection = self.selection.continued(wanted, keep_since, what)
+
+    def clear_doubts(self) -> None:
+        if found := list(doubts.about_records(self.ledger)):
+            self.ledger.clear_doubts()
+            log.warning(
+                "cleared %d doubts; take --clear-doubts away, or the next start clears new ones too", len(found)
+            )
 
     @classmethod
     def load(cls, saved: Checkpoint, kind: SketchKind, settings: SketchSettings) -> Self:
@@ -71,7 +90,8 @@ class State:
             nulls=header.nulls,
             dead_letters=header.dead_letters,
             doubts=dict(header.doubts),
-            snapshots=dict(header.snapshots),
+            snapshots={ANY_TABLE: 1} if header.version == 1 and header.updates else dict(header.snapshots),
+            positions=dict(header.positions),
             cleared=header.cleared,
             revision=header.revision,
         )
@@ -108,7 +128,7 @@ class State:
     def annotate(self, report: Report) -> None:
         """Make the sketch's report own up to what never reached the sketch."""
         ledger, frame = self.ledger, self.selection.frame
-        found = list(doubts.about_input(ledger))
+        found = [*doubts.about_losses(ledger), *doubts.about_records(ledger)]
         report.update(dead_letters=ledger.dead_letters, doubts_cleared=ledger.cleared.times)
         if frame and self.slides:
             with_window(report, *self.window, self.slides.late)
@@ -138,6 +158,7 @@ class State:
             selection=self.selection,
             doubts=dict(ledger.doubts),
             snapshots=dict(ledger.snapshots),
+            positions=dict(ledger.positions),
             cleared=ledger.cleared,
             revision=ledger.revision,
         )

@@ -58,7 +58,7 @@ class KeyedRows:
         try:
             apply(Batch(np.repeat(np.array([1, -1], np.int8), [len(come), len(go)]), columns))
         except BaseException:
-            self._table.exchange(digests[::-1], old[::-1], had[::-1])
+            self._table.exchange(digests[::-1].copy(), old[::-1].copy(), had[::-1].copy())
             raise
 
     def pieces(self) -> Iterator[Buffer]:

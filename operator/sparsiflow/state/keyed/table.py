@@ -28,7 +28,7 @@ class Table:
     def growth_bytes(self, entries: int) -> int:
         """The old slots and the new ones stand side by side for a moment."""
         grows = self._size + entries > _FULLEST * len(self._slots)
-        return grows * int((self._size + entries) / _AFTER_RESIZING) * self._slots[0].nbytes
+        return int((self._size + entries) / _AFTER_RESIZING * self._slots[0].nbytes) if grows else 0
 
     def get(self, digests: Words) -> tuple[Words, Bools]:
         """The words, and whether there were any."""
@@ -41,7 +41,7 @@ class Table:
         if self.growth_bytes(coming := int(present.sum())):
             self._resize(self._size + coming)
         old, found = self._answers(len(digests))
-        _exchange(self._slots, *map(np.ascontiguousarray, (digests, words, present)), old, found)
+        _exchange(self._slots, digests, words, present, old, found)
         self._size += coming - int(found.sum())
         if self._size + 2 * len(digests) < _EMPTIEST * len(self._slots) > _LEAST_SLOTS:
             self._resize(self._size + len(digests))

@@ -1,0 +1,48 @@
+"""The stage of `--upsert`: a record's key names a row, and its value replaces that row's last."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsiflow_sketches.base.arrays import Words
+from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
+
+from ...protocols import Batch
+from ...protocols.transports import Records
+from ...state.keyed.rows import KeyedRows
+from .feed import Feed
+from .runs import without_nulls
+
+
+class Upserts:
+    def __init__(self, feed: Feed, rows: KeyedRows) -> None:
+        self._feed, self._rows = feed, rows
+        self._format: Any = feed.format  # it has the methods for keyed rows, or the start was refused
+
+    def apply(self, run: Records) -> None:
+        digests, messages = self._digests(run), without_nulls(run.values)
+        present = np.array([value is not None for value in run.values])
+        batch = Batch(np.zeros(0, np.int8), {})
+        if messages:
+            batch, present[present.copy()] = self._format.decode_rows(self._feed.bounded(messages))
+        self._feed.check_room(0, self._rows.growth_bytes(len(batch)))
+        self._rows.replace(digests, batch, present, self._add)
+
+    def holds(self, record: Records) -> bool:
+        """Whether a refused record was meant to replace a row."""
+        try:
+            return bool(self._rows.holds(self._digests(record)).any())
+        except InvalidUpdateError:
+            return False
+
+    def _add(self, changes: Batch) -> None:
+        self._feed.add(changes)
+        self._feed.state.ledger.updates += len(changes)
+
+    def _digests(self, run: Records) -> Words:
+        if run.keys is None:
+            raise SparsiflowError("--upsert needs the records' keys, and this transport gives none")
+        keys = list(run.keys)
+        if None in keys:
+            raise InvalidUpdateError("it has no key, which --upsert needs; a captured table needs a primary key")
+        return self._rows.digests(run.partition.topic, map(self._format.row_key, keys))
