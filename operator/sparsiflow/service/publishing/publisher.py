@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -25,6 +25,8 @@ from ...wire.messages import Manifest
 from ..intake.inputs import require_same_topic
 from ..intake.scan import newest_manifest
 from ..intake.topics import require, settled
+from .edges import EdgesTopic
+from .newest import newest_result
 from .recovery import Answer, recover_apart
 
 log = logging.getLogger(__name__)
@@ -48,6 +50,9 @@ class Publisher:
         self._writer: Writer | None = None
         self.newest: Manifest | None = None
         self.generation = state.generation
+        kind = self._settings.kind_name
+        self._edges = EdgesTopic(transport, run.edges_topic, kind, patience) if run.edges_topic else None
+        self._edges_behind = False
         transport.create(self._topic, compact=True)
         self._claim()
 
@@ -62,7 +67,11 @@ class Publisher:
             self._trailed = True
             return False  # results must not go back in time
         published = newest.state_id, newest.updates, newest.max_edges, newest.lost
-        return (header.state_id, header.updates, self._settings.max_edges, header.lost) != published
+        held = header.state_id, header.updates, self._settings.max_edges, header.lost
+        return held != published or self._edges_behind
+
+    def read_newest(self) -> tuple[Manifest, bytes] | None:
+        return newest_result(self._transport, self._topic, self._patience)
 
     def begin(self, saved: Saved) -> Future[Published | None]:
         with disk_errors(f"read {saved.path}"):
@@ -84,8 +93,9 @@ class Publisher:
             writer = self._writer or self._reclaim()
             if not self.has_news(header):  # a commit that seemed to fail went through
                 return None
+            near = self._edges.columns() if self._edges else None
             began = time.monotonic()
-            answer, payload = recover_apart(file, self._settings, self._run.recovery_timeout, cancelled.is_set)
+            answer, payload = recover_apart(file, self._settings, self._run.recovery_timeout, cancelled.is_set, near)
         seconds = time.monotonic() - began
         faults.reach("recovered")
         # Records of a topic that was made again may have been read before the change was noticed.
@@ -94,7 +104,7 @@ class Publisher:
         manifest = self._manifest(header, answer, payload)
         self._write(writer, payload, manifest)
         faults.reach("published")
-        self.newest, self.generation = manifest, manifest.generation
+        self.newest, self.generation, self._edges_behind = manifest, manifest.generation, False
         with suppress(UnavailableError):  # so that whoever starts after `--until-caught-up` has ended finds it
             settled(self._transport, self._topic, self._patience)
         return Published(manifest, seconds)
@@ -117,13 +127,15 @@ class Publisher:
 
     def _write(self, writer: Writer, payload: bytes, manifest: Manifest) -> None:
         def messages() -> Iterator[Message]:
+            yield from changes
             for message in chunked(self._topic, payload, manifest):
                 yield message
                 faults.reach("chunk-sent")
 
         self._last_attempt = manifest.id
         try:
-            writer.write(messages())
+            with self._edges.becoming(manifest, payload) if self._edges else nullcontext(()) as changes:
+                writer.write(messages())
         except UnavailableError:
             self.close()
             raise
@@ -135,6 +147,7 @@ class Publisher:
         writer = self._transport.writer(f"sparsiflow.{self._topic}")
         try:
             found = newest_manifest(self._transport, self._topic, self._patience)
+            self._edges_behind = self._edges is not None and not self._edges.holds(self.read_newest())
         except BaseException:
             writer.close()
             raise

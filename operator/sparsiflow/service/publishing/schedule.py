@@ -31,6 +31,7 @@ class Schedule:
         self._failures = 0
         self._awaited: int | None = None  # the number of the checkpoint that is to be published
         self._job: Future[Published | None] | None = None
+        status.read_result = publisher.read_newest
         self._show()
 
     def hurry(self) -> None:
@@ -76,7 +77,8 @@ class Schedule:
         checkpointer, status = self._checkpointer, self._status
         if self._awaited is None:
             # An empty result is no news to a subscriber who waits for the first one.
-            if not (self._state.ledger.updates and self._publisher.has_news(self._state.header())):
+            worthwhile = self._state.ledger.updates or self._publisher.newest
+            if not (worthwhile and self._publisher.has_news(self._state.header())):
                 self._due = time.monotonic() + self._every
                 return
             self._awaited = status.checkpoints + (not checkpointer.current)
@@ -116,6 +118,4 @@ class Schedule:
         status, newest = self._status, self._publisher.newest
         status.generation = self._state.generation = self._publisher.generation
         if newest:
-            error, meets = newest.report.get("error"), newest.report.get("meets_epsilon")
-            status.error = error if isinstance(error, int | float) else None
-            status.meets_epsilon = meets if isinstance(meets, bool) else None
+            status.note_result(newest)
