@@ -20,15 +20,21 @@ test-live: .venv-test-live/installed
 broker:
 	@exec $(PYTHON) -m tests.support.broker $(KAFKA_PORT)
 
-bench: .venv-bench/installed
-	.venv-bench/bin/python -m benchmarks.speed $(BENCH_ARGS)
+bench: .venv-bench/installed .venv-quix/installed
+	QUIX_PYTHON=.venv-quix/bin/python .venv-bench/bin/python -m benchmarks.speed $(BENCH_ARGS)
 
 clean:
-	rm -rf .venv-demo .venv-test .venv-test-live .venv-bench build dist
+	rm -rf .venv-* build dist
 
 EXTRAS_test = [test]
 EXTRAS_test-live = [test-live]
 EXTRAS_bench = [bench]
+
+# A baseline of the benchmarks. It stands apart because it needs an older confluent-kafka than ours.
+.venv-quix/installed:
+	$(PYTHON) -m venv .venv-quix
+	.venv-quix/bin/python -m pip install --quiet --disable-pip-version-check 'quixstreams>=3,<4'
+	touch $@
 
 .venv-%/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
