@@ -89,4 +89,4 @@ class Checkpointer:
 
 def _place(holder: Any) -> tuple[Any, ...]:
     """Of a header or a ledger. The sketch never changes unless this does."""
-    return list(holder.inputs), list(holder.deltas)
+    return list(holder.inputs), list(holder.deltas), holder.revision

@@ -18,7 +18,6 @@ from sparsiflow_sketches.result.sparsifier import add_structure
 from ... import plugins
 from ...protocols import Result, SketchSettings
 from ...state import checkpoint
-from ...state.offsets import shown
 from ...state.state import State
 from ...wire import table
 from ...wire.messages import ColumnType
@@ -51,9 +50,7 @@ def recover(state: State, near: Result | None = None) -> Result:
     steady = near is not None and "near" in inspect.signature(sparsify).parameters
     result = sparsify(state.settings.max_edges, **({"near": near} if steady else {}))
     add_structure(result)
-    if state.ledger.lost:
-        doubt = f"{', '.join(map(shown, state.ledger.lost[:5]))} expired unread; rebuild from a full copy of the input"
-        result.report.update(meets_epsilon=False, doubts=[*result.report.get("doubts", ()), doubt])
+    state.annotate(result.report)
     return result
 
 

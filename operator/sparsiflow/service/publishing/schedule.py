@@ -77,7 +77,7 @@ class Schedule:
         checkpointer, status = self._checkpointer, self._status
         if self._awaited is None:
             # An empty result is no news to a subscriber who waits for the first one.
-            worthwhile = self._state.ledger.updates or self._publisher.newest
+            worthwhile = self._state.ledger.updates or self._state.ledger.dead_letters or self._publisher.newest
             if not (worthwhile and self._publisher.has_news(self._state.header())):
                 self._due = time.monotonic() + self._every
                 return
