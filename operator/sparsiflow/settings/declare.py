@@ -24,6 +24,8 @@ class Setting:
     """The flag may repeat, and the value is a tuple. A variable separates its values with commas."""
     secret: bool = False
     """It has no flag, since any user can list a process's arguments, and its value is never shown."""
+    function: bool = False
+    """From Python, its value may be a function."""
 
 
 def setting(default: Any, help: str, parse: Callable[[str], Any] = str, **options: Any) -> Any:

@@ -64,11 +64,15 @@ class Sources:
 def _parse(setting: Setting, value: Any, origin: str) -> Any:
     if not setting.many:
         return _parse_one(setting, value, origin)
+    if isinstance(value, dict):
+        value = [f"{key}={item}" for key, item in value.items()]
     values = value if isinstance(value, list) else str(value).split(",")
     return tuple(_parse_one(setting, one, origin) for one in values)
 
 
 def _parse_one(setting: Setting, value: Any, origin: str) -> Any:
+    if setting.function and callable(value):
+        return value
     if isinstance(value, list | dict):
         raise SettingsError(f"{origin} must be a single value")
     try:
