@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from sparsiflow_sketches.base.arrays import Floats, Ints
 
@@ -14,6 +14,16 @@ _RIVALS = 12
 _MAX_SPRINGS = 150_000
 _MAX_ARRANGED = 200
 """Only so many of the largest components are laid out; the others are scattered over their discs."""
+
+
+def drawn(n: int, ends: Ints, most: int) -> Ints:
+    """A sample of the edges, with a spanning forest, so that the picture shows no cut that the graph lacks."""
+    if len(ends) <= most:
+        return ends
+    order = np.random.default_rng(0).permutation(len(ends))
+    forest = minimum_spanning_tree(sp.csr_matrix((order + 1.0, (ends[:, 0], ends[:, 1])), shape=(n, n)))
+    chosen: Ints = ends[(order < most) | np.isin(order + 1.0, forest.data)]
+    return chosen
 
 
 def positions(n: int, ends: Ints, weight: Floats) -> Floats:

@@ -4,20 +4,19 @@ import io
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components
 
-from sparsiflow_sketches.base.arrays import Floats, Ints
+from sparsiflow_sketches.base.arrays import Floats
 from sparsiflow_sketches.linalg.solver import SolverError
 from sparsiflow_sketches.result.sparsifier import Sparsifier
 
 from ...protocols import Result
 from ..errors import FileError
 from ..progress import working
-from .placing import positions
+from . import placing
 
 _EIGENVALUES = 12
 _MAX_DRAWN = 40_000
@@ -63,8 +62,8 @@ def _headline(result: Result) -> str:
 def _draw_graph(axes: Any, graph: Sparsifier) -> None:
     vertices, ends = np.unique(np.concatenate([graph.source, graph.target]), return_inverse=True)
     ends = ends.reshape(2, -1).T
-    points = positions(len(vertices), ends, graph.weight)
-    drawn = _drawn(len(vertices), ends)
+    points = placing.positions(len(vertices), ends, graph.weight)
+    drawn = placing.drawn(len(vertices), ends, _MAX_DRAWN)
     lengths = np.linalg.norm(points[drawn[:, 0]] - points[drawn[:, 1]], axis=1)
     # The same amount of ink whatever the size, so that a dense graph is not a blot and a sparse one not a blank.
     alpha = float(np.clip(250 * np.ptp(points) / max(lengths.sum(), 1e-9), 0.02, 0.8)) if len(points) else 1
@@ -76,16 +75,6 @@ def _draw_graph(axes: Any, graph: Sparsifier) -> None:
     part = f" ({len(drawn):,} drawn)" if len(drawn) < len(ends) else ""
     axes.set(title=f"{len(vertices):,} vertices, {len(ends):,} edges{part}", aspect="equal")
     axes.set_axis_off()
-
-
-def _drawn(n: int, ends: Ints) -> Ints:
-    """A sample of the edges, with a spanning forest, so that the picture shows no cut that the graph lacks."""
-    if len(ends) <= _MAX_DRAWN:
-        return ends
-    order = np.random.default_rng(0).permutation(len(ends))
-    forest = minimum_spanning_tree(sp.csr_matrix((order + 1.0, (ends[:, 0], ends[:, 1])), shape=(n, n)))
-    chosen: Ints = ends[(order < _MAX_DRAWN) | np.isin(order + 1.0, forest.data)]
-    return chosen
 
 
 def _draw_spectra(axes: Any, graph: Sparsifier, original: Sparsifier | None) -> None:
