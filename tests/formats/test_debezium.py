@@ -1,30 +1,19 @@
 """The events have the shape that the documentation of Debezium's PostgreSQL connector gives."""
 
-import base64
-
 import pytest
 
 from sparsiflow import GraphSketch, SparsiflowError
 from sparsiflow.protocols import InvalidUpdateError
-from tests.support.messages import as_json, decode, edges
+from tests.support.messages import as_json, decode, decoder, edges, event, unscaled
 
 ROW = {"id": 1, "payer": "ada", "payee": "bo", "amount": 5, "note": None}
 SETTINGS = {"format": "debezium", "source_field": "payer", "target_field": "payee", "weight_field": "amount"}
-
-
-def event(op, before=None, after=None):
-    source = {"connector": "postgresql", "table": "payments", "lsn": 24023128}
-    return {"before": before, "after": after, "source": source, "op": op, "ts_ms": 1, "transaction": None}
 
 
 def wrapped(payload, **amount):
     columns = [{"type": "int32", "field": "id"}, {"type": "double", "optional": True, "field": "amount", **amount}]
     parts = [{"type": "struct", "fields": columns, "optional": True, "field": name} for name in ("before", "after")]
     return {"schema": {"type": "struct", "fields": parts, "name": "shop.public.payments.Envelope"}, "payload": payload}
-
-
-def unscaled(number):
-    return base64.b64encode(number.to_bytes(number.bit_length() // 8 + 1, signed=True)).decode()
 
 
 def read(*events, **settings):
@@ -60,6 +49,9 @@ def test_tombstones_and_logical_messages_change_nothing():
         event("d", ROW | {"payer": "", "payee": ""}),
         event("d", ROW | {"payer": 0, "payee": 0}),
         event("d", ROW | {"amount": 0.0}),
+        event("d", ROW | {"amount": None}),
+        event("u", dict.fromkeys(ROW) | {"payer": "ada", "payee": "cy"}, ROW),
+        event("u", dict.fromkeys(ROW) | {"id": 2}, ROW),
         event("d", ROW | {"amount": "0.00"}),
         event("u", ROW, ROW | {"payer": "__debezium_unavailable_value"}),
     ],
@@ -67,6 +59,23 @@ def test_tombstones_and_logical_messages_change_nothing():
 def test_a_partial_old_row_names_the_cure(bad):
     with pytest.raises(InvalidUpdateError, match="REPLICA IDENTITY FULL"):
         read(bad)
+
+
+@pytest.mark.parametrize("no_edge", [{"amount": None}, {"amount": -3}, {"amount": "NaN"}, {"payee": None}])
+def test_the_good_half_of_an_update_is_kept(no_edge):
+    events = event("u", ROW, ROW | no_edge), event("u", ROW | no_edge, ROW | {"amount": 6})
+    assert edges(read(*events)) == [(-1, "ada", "bo", 5, "1"), (1, "ada", "bo", 6, "1")]
+    notices = decoder(**SETTINGS).notices(list(map(as_json, events)))
+    assert [notice.kind for notice in notices] == ["warning"] * (no_edge != {"amount": None})
+
+
+def test_a_row_without_a_weight_is_no_edge():
+    assert len(read(event("c", after=ROW | {"amount": None}), event("d", ROW | {"amount": -3}))) == 0
+
+
+def test_decimal_ids_name_the_vertices_of_their_plain_forms():
+    row = ROW | {"payer": {"scale": 2, "value": unscaled(1100)}, "payee": {"scale": 0, "value": unscaled(10**25)}}
+    assert edges(read(event("c", after=row)))[0][1:3] == ("11", str(10**25))
 
 
 def test_a_truncate_stops_the_operator_rather_than_being_set_aside():

@@ -90,7 +90,7 @@ def test_the_edge_schema_and_the_code_agree_on_each_kind_of_value(key):
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_an_output_schema_has_the_keys_of_the_code_and_its_example_is_what_the_code_writes(name):
     keys = {"type", *(field.name for field in msgspec.structs.fields(OUTPUTS[name]))}
-    assert keys == set(schema(name)["required"]) == schema(name)["properties"].keys()
+    assert set(schema(name)["required"]) <= keys == schema(name)["properties"].keys()
     assert msgpack.unpackb(messages.encode(messages.decode(example(name)))) == msgpack.unpackb(example(name))
 
 

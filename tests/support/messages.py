@@ -19,6 +19,17 @@ def packed(values, type):
     return {"type": type, "data": np.array(values, np.dtype(type).newbyteorder("<")).tobytes()}
 
 
+def event(op, before=None, after=None, **source):
+    """A change event, as Debezium's PostgreSQL connector writes it."""
+    source = {"connector": "postgresql", "table": "payments", "lsn": 24023128} | source
+    return {"before": before, "after": after, "source": source, "op": op, "ts_ms": 1, "transaction": None}
+
+
+def unscaled(number):
+    """Kafka Connect's decimal, less its scale."""
+    return base64.b64encode(number.to_bytes(number.bit_length() // 8 + 1, signed=True)).decode()
+
+
 def decoder(kind="graph", timed=False, **settings):
     settings = FormatSettings(**settings)
     fields = (*plugins.find("kinds", kind)().fields, *[TIME_FIELD] * timed)

@@ -13,24 +13,28 @@ from sparsiflow_sketches.errors import InvalidUpdateError
 from sparsiflow_sketches.updates.columns import MAX_INTEGER_WEIGHT, as_weights
 from sparsiflow_sketches.updates.names import Texts, as_names
 
-from ..protocols import Batch, Column, Field
-from .ops import OP_WORDS, UPDATE
+from ..protocols import Batch, Column, Field, FormatSettings
+from .ops import UPDATE, words
 from .times import TIME, as_times
 
 Values: TypeAlias = list[Any] | Array
 """A value for each update, or one for all. In a list, None stands for a value that was left out."""
+
+_USUAL = FormatSettings()
 
 
 class NotANumberError(InvalidUpdateError):
     """A weight is a text that spells no number."""
 
 
-def to_batch(fields: Sequence[Field], values: Mapping[str, Values], length: int, time_unit: str | None) -> Batch:
+def to_batch(
+    fields: Sequence[Field], values: Mapping[str, Values], length: int, settings: FormatSettings = _USUAL
+) -> Batch:
     """`values` may also hold `op` and `old_weight`. Packed integers keep their width until `join`."""
     ops, old = values.get("op", [None]), values.get("old_weight", [None])
-    sign = _spread(_signs(ops), length)
+    sign = _spread(signs(ops, settings), length)
     columns = {
-        field.name: _spread(_column(field, values[field.name], time_unit), length)
+        field.name: _spread(_column(field, values[field.name], settings.time_unit), length)
         for field in fields
         if field.required or not _absent(values.get(field.name, [None]))
     }
@@ -52,6 +56,15 @@ def join(fields: Sequence[Field], batches: Sequence[Batch]) -> Batch:
     given = [field for field in fields if any(field.name in batch.columns for batch in batches)]
     columns = {field.name: _concatenate([_column_or_default(field, batch) for batch in batches]) for field in given}
     return Batch(np.concatenate([batch.sign for batch in batches]), columns)
+
+
+def without_zeros(batch: Batch, given: Sequence[bool]) -> tuple[Batch, Bools]:
+    """`batch` has an entry for each true one of `given`. Those of weight 0 leave both."""
+    mask = np.array(given, bool)
+    if "weight" not in batch.columns or (kept := np.asarray(batch.columns["weight"]) != 0).all():
+        return batch, mask
+    mask[mask.copy()], rows = kept, np.flatnonzero(kept)
+    return Batch(batch.sign[rows], {name: column[rows] for name, column in batch.columns.items()}), mask
 
 
 def _column_or_default(field: Field, batch: Batch) -> Column:
@@ -76,16 +89,19 @@ def _spread(column: Any, length: int) -> Any:
     return column[np.zeros(length, np.intp)] if isinstance(column, Texts) else np.full(length, column[0])
 
 
-def _signs(ops: Values) -> Ints:
+def signs(ops: Values, settings: FormatSettings) -> Ints:
     if not isinstance(ops, list):
         if ops.dtype.kind == "f" or not (np.abs(ops) == 1).all():
             raise InvalidUpdateError("a packed op holds integers: 1 for an insert, -1 for a delete")
         return ops.astype(np.int8, copy=False)
-    codes = {}
-    for op in set(ops):
-        if (word := "insert" if op is None else str(op).strip().lower()) not in OP_WORDS:
-            raise InvalidUpdateError(f"op is {op!r:.60}; expected insert, delete or update")
-        codes[op] = OP_WORDS[word] % 256
+    codes, known, distinct = {}, words(settings), set(ops)
+    if not distinct.isdisjoint((0, 1)) and bool in set(map(type, ops)):  # a set takes true for 1
+        return signs([str(op) if type(op) is bool else op for op in ops], settings)
+    for op in distinct:
+        if op is not None and (word := str(op).strip().lower()) not in known:
+            cure = "give other words with --op-words, such as PAID=insert,UNDONE=delete"
+            raise InvalidUpdateError(f"op is {op!r:.60}; expected insert, delete or update; {cure}")
+        codes[op] = 1 if op is None else known[word] % 256
     return np.frombuffer(bytes(map(codes.__getitem__, ops)), np.int8)
 
 

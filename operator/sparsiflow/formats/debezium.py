@@ -1,119 +1,146 @@
-"""The format `debezium`: change events of a table with an edge in each row, as Kafka Connect's JSON."""
+"""The format `debezium`: change events of a table with an edge in each row."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
-from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
+from sparsiflow_sketches.base.arrays import Bools
+from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError, SparsiflowError
 
 from ..protocols import Batch, Field, FormatSettings
 from ..protocols.batch import TIME_FIELD
+from ..protocols.formats import Notice
 from ..settings.formats import keys_of
-from . import decimals
-from .columns import NotANumberError, join, to_batch
-from .layout import Layout, slots_of
-from .parsing import Parser, explain
+from .columns import NotANumberError, join, to_batch, without_zeros
+from .envelope import Envelope
+from .events import Event, parse_events, repeats, takes_away
+from .layout import Layout, at, slots_of
+from .parsing import explain
 
 _UNAVAILABLE = "__debezium_unavailable_value"
 _FULL_ROWS = "run ALTER TABLE ... REPLICA IDENTITY FULL (in MySQL, set binlog_row_image to FULL)"
+_NULL_WEIGHT = "a NULL weight"
 
 
-class _Event(msgspec.Struct, gc=False):
-    op: str | None = None
-    before: dict[str, Any] | None = None
-    after: dict[str, Any] | None = None
-    source: Any = None
-    ts_ms: Any = None
-    ts_us: Any = None
-    ts_ns: Any = None
+class _Change(NamedTuple):
+    sign: int
+    row: Any
+    time: Any
 
 
-class _Value(_Event, gc=False):
-    """An event, bare or wrapped with its schema."""
-
-    schema: msgspec.Raw = msgspec.Raw()
-    payload: _Event | msgspec.UnsetType | None = msgspec.UNSET
-
-
-class DebeziumFormat:
+class DebeziumFormat(Envelope):
     def __init__(self, fields: Sequence[Field], settings: FormatSettings) -> None:
-        self._fields, self._unit = fields, settings.time_unit
+        if settings.op_words:
+            raise SettingsError("--op-words does not apply to --format debezium, whose events have their own ops")
+        columns = slots_of([field for field in fields if field != TIME_FIELD])
+        super().__init__(fields, settings, Layout(columns, settings))
         self._time = keys_of(settings.time_field or "time") if TIME_FIELD in fields else None
-        self._layout = Layout(slots_of([field for field in fields if field != TIME_FIELD]), settings)
-        self._parser = Parser(_Value | None)
-        self._ends = [field.name for field in fields if field.type == "name" and field.required]
+        self._ends = [self._layout.paths[field.name] for field in fields if field.type == "name" and field.required]
+        self._weight = self._layout.paths.get("weight")
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
+        events = parse_events(self._encodings.plain(messages))
+        return self._batch([change for event in events for change in (*self._old(event), *self._new(event))])
+
+    def decode_rows(self, messages: Sequence[bytes]) -> tuple[Batch, Bools]:
+        rows = [list(self._new(event)) for event in parse_events(self._encodings.plain(messages))]
+        return without_zeros(self._batch([change for row in rows for change in row]), list(map(bool, rows)))
+
+    def takes_away(self, message: bytes) -> bool:
         try:
-            changes = [change for value in self._parser.parse(messages) for change in self._changes(value)]
-        except msgspec.ValidationError as error:
-            raise InvalidUpdateError(f"it is not a Debezium change event: {error}") from None
+            return takes_away(self._encodings.plain([message])[0])
+        except SparsiflowError:
+            return False
+
+    def notices(self, messages: Sequence[bytes]) -> list[Notice]:
+        events = parse_events(self._encodings.again(messages))
+        faults = {self._fault(self._row("after", event)) for event in events if event.op == "u"} - {None, _NULL_WEIGHT}
+        text = "an update left a row with {}; its old edge is deleted, and the row is no edge"
+        return [*repeats(events), *(Notice("warning", str(fault), text.format(fault)) for fault in faults)]
+
+    def _batch(self, changes: list[_Change]) -> Batch:
         if not changes:
             return join(self._fields, [])
-        ops, rows, times = map(list, zip(*changes, strict=True))
-        values = self._layout.values(rows) | {"op": ops, "time": times}
+        signs, rows, times = map(list, zip(*changes, strict=True))
+        values = self._layout.values(rows) | {"op": signs, "time": times}
         try:
-            return to_batch(self._fields, values, len(rows), self._unit)
+            return to_batch(self._fields, values, len(rows), self._settings)
         except NotANumberError as error:
             cure = "for a NUMERIC column, set decimal.handling.mode to double or string, or send the schema"
             raise InvalidUpdateError(f"{error}; {cure}") from None
 
-    def _changes(self, value: _Value | None) -> Iterator[tuple[str, Any, Any]]:
-        event = value if value is None or value.payload is msgspec.UNSET else value.payload
-        if value is None or event is None or event.op == "m":  # a tombstone, or a logical decoding message
+    def _new(self, event: Event) -> Iterator[_Change]:
+        """An update to a row that is no edge is not refused, since its old edge would stay."""
+        if event.op in ("c", "r", "u"):
+            fault = self._fault(row := self._row("after", event))
+            if fault != _NULL_WEIGHT and not (fault and event.op == "u"):
+                yield _Change(1, self._checked("after", row), self._time_of(row, event))
+
+    def _old(self, event: Event) -> Iterator[_Change]:
+        if event.op not in ("u", "d"):
             return
-        if event.op == "t":
-            raise SparsiflowError(
-                "the table was truncated, and a sketch cannot delete edges that are not named; "
-                "start a new --state-dir on a new snapshot of the table"
-            )
-        if event.op not in ("c", "r", "u", "d"):
-            raise InvalidUpdateError(
-                f"its op is {event.op!r:.60}, not c, r, u or d; --format debezium needs whole change events, "
-                "without the ExtractNewRecordState transformation"
-            )
-        scales = decimals.scales(bytes(value.schema))
-        if event.op in ("u", "d"):
-            yield "delete", self._old_row(event, scales), self._time_of(event.before, event)
-        if event.op != "d":
-            yield "insert", self._row("after", event.after, scales), self._time_of(event.after, event)
-
-    def _time_of(self, row: dict[str, Any] | None, event: _Event) -> Any:
-        if self._time is None:
-            return None
-        for value in (row, msgspec.structs.asdict(event)):
-            for key in self._time:
-                value = value.get(key) if isinstance(value, dict) else None
-            if type(value) in (int, float, str):
-                return value
-        raise InvalidUpdateError(f"neither the row nor the event has a time at {'.'.join(self._time)}")
-
-    def _old_row(self, event: _Event, scales: dict[str, str]) -> Any:
         try:
-            row = self._row("before", event.before, scales)
-            if lacking := self._layout.keys & (event.after or {}).keys() - (event.before or {}).keys():
+            row = self._row("before", event)
+            if lacking := self._layout.keys & (event.after or {}).keys() - row.keys():
                 raise InvalidUpdateError(f"before lacks {min(lacking)}")
-            # Where only the key was logged, the other NOT NULL columns may arrive as 0 or "". Such a delete
-            # would pass for a self-loop or a zero weight, and be ignored.
-            values = {name: value for name, (value,) in self._layout.values([row]).items()}
-            ends = {values[name] for name in self._ends}
-            weightless = event.op == "d" and str(values.get("weight")).strip("0.") == ""
-            if "" in ends or (ends == {0} and len(self._ends) > 1 and event.op == "d") or weightless:
-                raise InvalidUpdateError("before holds only zeros or empty texts in place of values")
+            if self._may_be_only_a_key(row, event):
+                raise InvalidUpdateError("before holds nulls, zeros or empty texts in place of values")
+            checked = None if self._fault(row) else self._checked("before", row)
         except InvalidUpdateError as error:
             what = "a delete" if event.op == "d" else "an update"
-            raise InvalidUpdateError(f"{what} needs the whole old row: {_FULL_ROWS}. {error}") from None
+            cure = f"give --upsert, or {_FULL_ROWS}"
+            raise InvalidUpdateError(f"{what} needs the whole old row: {cure}. {error}") from None
+        if checked is not None:
+            yield _Change(-1, checked, self._time_of(row, event))
+
+    def _may_be_only_a_key(self, row: dict[str, Any], event: Event) -> bool:
+        """Where only the key was logged, the other columns arrive as NULL or, if they are NOT NULL, as 0 or ""."""
+        ends, weight = [at(row, path) for path in self._ends], at(row, self._weight)
+        weightless = weight is None or str(weight).strip("0.") == ""
+        if "" in ends or (ends and ends.count(None) == len(ends) and (weightless or weight is msgspec.UNSET)):
+            return True
+        if event.op == "d":
+            return weightless or None in ends or (len(ends) > 1 and ends.count(0) == len(ends))
+        # An update logs a key alone only when that key changes.
+        others = [row[key] for key in row.keys() - {path[0] for path in self._ends}]
+        return weight is None and not any(others) and ends != [at(event.after, path) for path in self._ends]
+
+    def _fault(self, row: dict[str, Any]) -> str | None:
+        """Why a row that a table may well hold is no edge."""
+        if (weight := at(row, self._weight)) is None:
+            return _NULL_WEIGHT
+        if any(at(row, path) is None for path in self._ends):
+            return "a NULL end"
+        try:
+            return (
+                None
+                if weight is msgspec.UNSET or 0 <= float(weight) < math.inf
+                else "a negative, NaN or infinite weight"
+            )
+        except (TypeError, ValueError, OverflowError):
+            return None  # no number at all, which is refused by name
+
+    def _row(self, name: str, event: Event) -> dict[str, Any]:
+        if (logged := getattr(event, name)) is None:
+            raise InvalidUpdateError(f"{name} is null")
+        for key in self._layout.keys & logged.keys():
+            if logged[key] == _UNAVAILABLE:
+                raise InvalidUpdateError(f"{name}.{key} was not logged: {_FULL_ROWS}")
+        self._decode_decimals(row := dict(logged), event.scales)
         return row
 
-    def _row(self, name: str, row: dict[str, Any] | None, scales: dict[str, str]) -> Any:
-        if row is None:
-            raise InvalidUpdateError(f"{name} is null")
-        for key in self._layout.keys & row.keys():
-            if row[key] == _UNAVAILABLE:
-                raise InvalidUpdateError(f"{name}.{key} was not logged: {_FULL_ROWS}")
-            row[key] = decimals.decoded(key, row[key], scales.get(key))
+    def _checked(self, name: str, row: dict[str, Any]) -> Any:
         try:
             return msgspec.convert(row, self._layout.type)
         except msgspec.ValidationError as error:
             raise InvalidUpdateError(f"in {name}, {explain(error, self._layout)}") from None
+
+    def _time_of(self, row: dict[str, Any], event: Event) -> Any:
+        if self._time is None:
+            return None
+        for holder in (row, msgspec.structs.asdict(event)):
+            if type(time := at(holder, self._time)) in (int, float, str):
+                return time
+        raise InvalidUpdateError(f"neither the row nor the event has a time at {'.'.join(self._time)}")

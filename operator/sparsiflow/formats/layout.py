@@ -22,7 +22,7 @@ VALUE_TYPES: dict[str, Any] = {
     "name": int | _TEXT,
     "weight": Annotated[int, Meta(ge=-MAX_INTEGER_WEIGHT, le=MAX_INTEGER_WEIGHT)] | float | _TEXT,
     "index": Annotated[int, Meta(ge=0, le=2**63 - 1)],
-    "op": int | _TEXT,
+    "op": bool | int | _TEXT,
     "time": int | float | _TEXT,
 }
 
@@ -53,6 +53,13 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}-field"
 
 
+def at(value: Any, path: Path | None) -> Any:
+    """What a parsed message holds at `path`, or UNSET."""
+    for key in path or ():
+        value = value.get(key, msgspec.UNSET) if type(value) is dict else msgspec.UNSET
+    return value if path else msgspec.UNSET
+
+
 class Layout:
     """A field whose path was given must be in every message, so that a mistyped path cannot pass for a default."""
 
@@ -71,11 +78,15 @@ class Layout:
             if name not in given and key not in self.keys and (name in slots or name == "weight")
         }
         self.type = _struct(leaves | {(key,): Slot(None) for key in self.lookalikes})
+        self.exact_type = _struct(dict.fromkeys(leaves, Slot(msgspec.Raw)), exact=True)
+        """Takes any values, and no key that is not read."""
 
-    def values(self, messages: Sequence[Any]) -> dict[str, list[Any]]:
+    def values(self, messages: Sequence[Any], without: str = "") -> dict[str, list[Any]]:
         """For each field, its value in each message. None where it is missing."""
         values = {}
         for name, path in self.paths.items():
+            if name == without:
+                continue
             level: Iterable[Any] = messages
             for key in path:
                 level = map(getattr, level, repeat(_attribute(key)), repeat(None))
@@ -102,15 +113,16 @@ def _paths(slots: Mapping[str, Slot], given: Mapping[str, str]) -> dict[str, Pat
     return paths
 
 
-def _struct(leaves: Mapping[Path, Slot]) -> Any:
+def _struct(leaves: Mapping[Path, Slot], exact: bool = False) -> Any:
     fields: list[Any] = []
     keys = dict.fromkeys(path[0] for path in leaves)
     for key in keys:
         below = {path[1:]: slot for path, slot in leaves.items() if path[0] == key}
         required = any(slot.required for slot in below.values())
-        kind = below[()].type if () in below else _struct(below) if required else _struct(below) | None
+        kind = below[()].type if () in below else _struct(below, exact) if required else _struct(below, exact) | None
         fields.append((_attribute(key), kind) if required else (_attribute(key), kind, None))
-    return msgspec.defstruct("Message", fields, rename={_attribute(key): key for key in keys}, kw_only=True, gc=False)
+    names = {_attribute(key): key for key in keys}
+    return msgspec.defstruct("Message", fields, rename=names, kw_only=True, gc=False, forbid_unknown_fields=exact)
 
 
 def _attribute(key: str) -> str:

@@ -1,65 +1,115 @@
 """The format `native`: a msgpack map or a JSON object that holds one update, or columns of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any, Literal
 
 import msgspec
 
-from sparsiflow_sketches.errors import InvalidUpdateError
+from sparsiflow_sketches.base.arrays import Bools
+from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
 
 from ..protocols import Batch, Field, FormatSettings
-from .columns import Values, join, to_batch
-from .layout import VALUE_TYPES, Layout, Slot, slots_of
+from ..protocols.formats import Notice
+from . import decimals
+from .batches import MAX_UPDATES as MAX_UPDATES
+from .batches import as_batch, holds_columns
+from .columns import signs, to_batch, without_zeros
+from .envelope import Envelope, optional_keys, wrapper_of
+from .layout import VALUE_TYPES, Layout, Slot, at, slots_of
+from .ops import words
 from .packed import Packed
-from .parsing import Parser, explain
+from .parsing import Parser, explain, loosely, loosely_all
+from .unread import Unread
 
 VERSION_KEY, VERSION = "sparsiflow", 1
-MAX_UPDATES = 1 << 22
 
-_SHORT = 64  # a call of NumPy costs as much as dozens of list entries, so shorter batches are pooled first
+_WELL_FORMED = Parser(Any)
 
 
-class NativeFormat:
+class NativeFormat(Envelope):
     def __init__(self, fields: Sequence[Field], settings: FormatSettings) -> None:
-        self._fields, self._unit = fields, settings.time_unit
         slots = slots_of(fields) | {"op": Slot(VALUE_TYPES["op"])}
         if "weight" in slots:
             slots["old_weight"] = Slot(VALUE_TYPES["weight"] | None)
-        slots = {name: Slot(_one_or_many(slot.type), slot.required) for name, slot in slots.items()}
-        self._layout = Layout(slots | {VERSION_KEY: Slot(Literal[1])}, settings)
-        self._parser = Parser(self._layout.type, flat=[path[0] for path in self._layout.paths.values() if not path[1:]])
+        version = {VERSION_KEY: Slot(Literal[1])}
+        many = {name: Slot(_one_or_many(slot.type), slot.required) for name, slot in slots.items()}
+        super().__init__(fields, settings, layout := Layout(many | version, settings))
+        flat = [path[0] for path in layout.paths.values() if not path[1:]]
+        self._parser, self._exact = Parser(layout.type, flat), Parser(layout.exact_type)
+        self._singles = Parser(Layout(slots | version, settings).type, flat)
+        self._unread = Unread(
+            layout, [field.name for field in fields if field.required and field.type != "time"], settings
+        )
+        self._optional = optional_keys(settings)
+        self._deletes = {word for word, sign in words(settings).items() if sign < 0}
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
+        messages = self._encodings.plain(messages, self._optional)
         try:
-            values = self._layout.values(self._parser.parse(messages))
-        except msgspec.ValidationError as error:
-            raise InvalidUpdateError(self._explain(error, messages[0])) from None
-        values.pop(VERSION_KEY, None)
-        if all({list, Packed}.isdisjoint(map(type, column)) for column in values.values()):
-            return to_batch(self._fields, values, len(messages), self._unit)
-        return join(self._fields, list(self._batches(values)))
+            values = self._layout.values(self._singles.parse(messages), without=VERSION_KEY)
+        except msgspec.ValidationError:
+            return as_batch(self._fields, self._values(messages), self._settings)
+        return to_batch(self._fields, values, len(messages), self._settings)
 
-    def _batches(self, values: Mapping[str, list[Any]]) -> Iterator[Batch]:
-        """For a poll in which some messages hold columns. It keeps the order of the messages."""
-        pool: dict[str, list[Any]] = {name: [] for name in values}
-        pooled = 0
-        for message in zip(*values.values(), strict=True):
-            length, packed = _length(dict(zip(values, message, strict=True)))
-            if length <= _SHORT and not packed:
-                for column, value in zip(pool.values(), message, strict=True):
-                    column += value if type(value) is list else [value] * length
-                pooled += length
-            elif length:
-                if pooled:
-                    yield to_batch(self._fields, pool, pooled, self._unit)
-                    pool, pooled = {name: [] for name in values}, 0
-                columns = {name: _values(name, value) for name, value in zip(values, message, strict=True)}
-                yield to_batch(self._fields, columns, length, self._unit)
-        if pooled:
-            yield to_batch(self._fields, pool, pooled, self._unit)
+    def decode_rows(self, messages: Sequence[bytes]) -> tuple[Batch, Bools]:
+        messages = self._unwrapped(self._encodings.plain(messages, set(self._optional) - {"weight"}))
+        kept = list(map(self._keeps_row, messages, loosely_all(messages)))
+        values = self._values(list(compress(messages, kept)))
+        if holds_columns(values):
+            raise InvalidUpdateError("it holds a batch of updates, and with --upsert a record is one row")
+        signs(values.pop("op", [None]), self._settings)  # an unknown word is refused
+        values.pop("old_weight", None)
+        return without_zeros(to_batch(self._fields, values, sum(kept), self._settings), kept)
+
+    def takes_away(self, message: bytes) -> bool:
+        try:
+            (message,) = self._unwrapped(self._encodings.plain([message]))
+        except SparsiflowError:
+            return False
+        return self._unread.takes_away(loosely(message))
+
+    def notices(self, messages: Sequence[bytes]) -> list[Notice]:
+        if not messages or self._exact.fits(messages := self._encodings.again(messages)):
+            return []
+        parsed = loosely_all(messages)
+        if any(type(message) is not dict or "payload" in message for message in parsed):
+            parsed = [message for message in loosely_all(self._unwrapped(messages)) if type(message) is dict]
+        return list(self._unread.notices(parsed))
+
+    def _keeps_row(self, message: bytes, parsed: Any) -> bool:
+        paths = self._layout.paths
+        deleted = str(at(parsed, paths.get("op"))).strip().lower() in self._deletes
+        if not (deleted or self._unread.removes_row(parsed) or at(parsed, paths.get("weight")) is None):
+            return True
+        _WELL_FORMED.parse([message])
+        return _is_change_event(parsed)  # which is then refused, like the other events of its topic
+
+    def _values(self, messages: Sequence[bytes]) -> dict[str, list[Any]]:
+        try:
+            return self._layout.values(self._parser.parse(messages), without=VERSION_KEY)
+        except msgspec.ValidationError as error:
+            if (unwrapped := self._unwrapped(messages)) != list(messages):
+                return self._values(unwrapped)
+            raise InvalidUpdateError(self._explain(error, messages[0])) from None
+
+    def _unwrapped(self, messages: Sequence[bytes]) -> list[bytes]:
+        """Rows without Kafka Connect's wrapper, unless the paths lead through it."""
+        return list(messages) if "payload" in self._layout.keys else list(map(self._payload, messages))
+
+    def _payload(self, message: bytes) -> bytes:
+        if not (wrapper := wrapper_of(message)):
+            return message
+        _WELL_FORMED.parse([message])
+        if type(row := loosely(payload := bytes(wrapper.payload))) is not dict:
+            return payload
+        self._decode_decimals(row, decimals.scales(bytes(wrapper.schema)))
+        return msgspec.json.encode(row)
 
     def _explain(self, error: msgspec.ValidationError, message: bytes) -> str:
-        if b'"before"' in message and b'"after"' in message and b'"ts_ms"' in message:
+        if (parsed := loosely(message)) is None:
+            return "it is the text null, as a removed row is in a table's topic; give --upsert"
+        if _is_change_event(parsed) or _is_change_event(at(parsed, ("payload",))):
             return "it looks like a Debezium change event; give --format debezium"
         if str(error).endswith(f"`$.{VERSION_KEY}`"):
             return f"its key {VERSION_KEY} names a version other than {VERSION}; upgrade"
@@ -70,17 +120,5 @@ def _one_or_many(kind: Any) -> Any:
     return kind | list[kind] | Packed
 
 
-def _values(name: str, value: Any) -> Values:
-    return value.array(name) if isinstance(value, Packed) else value if isinstance(value, list) else [value]
-
-
-def _length(message: Mapping[str, Any]) -> tuple[int, bool]:
-    """The number of updates in a message, and whether any column is packed."""
-    lengths = {name: len(_values(name, value)) for name, value in message.items() if type(value) in (list, Packed)}
-    length = max(lengths.values(), default=1)
-    if length != min(lengths.values(), default=1):
-        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InvalidUpdateError(f"columns differ in length: {listed}")
-    if length > MAX_UPDATES:
-        raise InvalidUpdateError(f"it holds {length:,} updates, and the limit is {MAX_UPDATES:,}")
-    return length, Packed in map(type, message.values())
+def _is_change_event(message: Any) -> bool:
+    return type(message) is dict and message.keys() >= {"before", "after", "op"}

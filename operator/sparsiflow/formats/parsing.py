@@ -2,6 +2,7 @@
 
 import re
 from codecs import BOM_UTF8
+from collections import deque
 from collections.abc import Collection, Sequence
 from types import ModuleType
 from typing import Any
@@ -41,6 +42,14 @@ class Parser:
                     self._check_depth(message.removeprefix(BOM_UTF8))
         return parsed
 
+    def fits(self, messages: Sequence[bytes]) -> bool:
+        """Whether all are of the type and of one encoding."""
+        try:
+            deque(map(self._decoders[_codec(messages[0])].decode, messages), 0)
+        except _MALFORMED:
+            return False
+        return True
+
     def _one(self, message: bytes) -> Any:
         message = message.removeprefix(BOM_UTF8)
         try:
@@ -60,6 +69,21 @@ class Parser:
                     raise InvalidUpdateError(_TOO_DEEP)
         except _MALFORMED as error:
             raise InvalidUpdateError(_why_malformed(message, error)) from None
+
+
+def loosely(message: bytes) -> Any:
+    """A message of any shape. Of one that is malformed, the pairs of keys and words that can be made out."""
+    try:
+        return _codec(message).decode(message.removeprefix(BOM_UTF8))
+    except _MALFORMED:
+        return dict(re.findall(r'"([^"]{1,60})"\s*:\s*"?([\w+-]{1,60})', message[:100_000].decode(errors="replace")))
+
+
+def loosely_all(messages: Sequence[bytes]) -> list[Any]:
+    try:
+        return list(map(_codec(messages[0]).decode, messages)) if messages else []
+    except _MALFORMED:
+        return list(map(loosely, messages))
 
 
 def explain(error: msgspec.ValidationError, layout: Layout) -> str:
@@ -99,11 +123,11 @@ def _why_malformed(message: bytes, error: Exception) -> str:
     if not message.strip():
         return "it is empty"
     if message[0] == 0:
-        return "it starts with a zero byte, as a schema registry's framing does; that needs a format plugin"
+        return "it starts with a zero byte, as a schema registry's framing does; give --schema-registry URL"
     if _codec(message) is msgspec.msgpack:
         return f"it is not valid msgpack: {error}"
     if not message.lstrip().startswith(b"{"):
-        return "it is neither a JSON object nor a msgpack map"
+        return "it is neither a JSON object nor a msgpack map; for Avro or Protobuf give --schema-registry or --schema"
     if (at := re.search(r"byte (\d+)", str(error))) and (word := re.match(b"NaN|Infinity", message[int(at[1]) :])):
         return f"a number is {'NaN' if word[0] == b'NaN' else 'infinite'}, which is neither valid JSON nor a weight"
     return f"it is not valid JSON: {str(error).removeprefix('JSON is malformed: ')}"

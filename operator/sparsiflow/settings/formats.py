@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .declare import one_of, setting
+from .registry import RegistrySettings
 
 IGNORED = "-"
 
@@ -39,7 +40,7 @@ def _field(help: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FormatSettings:
+class FormatSettings(RegistrySettings):
     format: str = setting("native", "native (msgpack or JSON), debezium, or a format from a plugin", metavar="NAME")
     source_field: str | None = _field("where a message holds the source, such as payer.id (default: source)")
     target_field: str | None = _field("likewise the target (default: target)")
