@@ -1,7 +1,6 @@
 """The `sparsiflow` command: builds the flags from the settings, runs a subcommand, prints errors as one line."""
 
 import argparse
-import dataclasses
 import logging
 import os
 import sys
@@ -11,9 +10,9 @@ from typing import Any, NoReturn
 
 from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 
-from ..settings.declare import Setting, duration, size, switch
-from ..settings.sources import Sources, declared, flag
+from ..settings.sources import Sources
 from .command import Command
+from .flags import add_flags
 
 _NAMES = ("run", "worker", "send", "subscribe", "sparsify", "merge", "inspect")
 COMMANDS: list[Command] = [import_module(f"{__name__}.{name}").COMMAND for name in _NAMES]
@@ -67,39 +66,30 @@ class _Parser(argparse.ArgumentParser):
         raise SettingsError(f"{message} (see {self.prog} --help)")
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version  # slow to import
+
+        print("sparsiflow", version("sparsiflow"))
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="sparsiflow", description="Spectral sparsifiers of a changing graph.", epilog=_EXAMPLES)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in COMMANDS:
-        epilog = f"examples:\n{command.examples}"
-        sub = subparsers.add_parser(command.name, help=command.summary, description=command.summary, epilog=epilog)
+        files = {"*": " [FILE ...]", "+": " FILE ..."}.get(str(command.files[0]), " FILE") if command.files else ""
+        sub = subparsers.add_parser(
+            command.name,
+            help=command.summary,
+            usage=f"%(prog)s{files} [flags]",
+            description=command.summary,
+            epilog=f"examples:\n{command.examples}",
+            add_help=False,
+        )
         sub.set_defaults(_command=command)
         if command.files:
             sub.add_argument("_files", metavar="FILE", nargs=command.files[0], help=command.files[1])
-        sub.add_argument("--config", metavar="FILE", help="read settings from this TOML file")
-        for group in command.groups:
-            _add_flags(sub, group)
+        add_flags(sub, command)
     return parser
-
-
-def _add_flags(parser: argparse.ArgumentParser, group: type[Any]) -> None:
-    for field, setting in declared(group):
-        if setting.secret:
-            continue
-        names = [*filter(None, [setting.short]), flag(field.name)]
-        text = setting.help.replace("%", "%%")
-        if field.default is dataclasses.MISSING:
-            text += " (required)"
-        elif field.default and "default" not in text:
-            text += f" (default: {_spelt(setting, field.default)})"
-        if setting.parse is switch:
-            parser.add_argument(*names, action="store_const", const="true", help=text)
-        else:
-            action = "append" if setting.many else "store"
-            parser.add_argument(*names, action=action, metavar=setting.metavar, help=text)
-
-
-def _spelt(setting: Setting, value: Any) -> str:
-    if setting.parse is size and value % 2**20 == 0:
-        return f"{value >> 20}MiB"
-    return f"{value:g}s" if setting.parse is duration else str(value)

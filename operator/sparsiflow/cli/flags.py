@@ -1,0 +1,65 @@
+"""Turns settings into flags, under headings, with those that a first run needs on top."""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from ..settings.declare import Setting, duration, size, switch
+from ..settings.sources import declared, flag
+from .command import Command
+
+_FIRST = ("bootstrap_servers", "input_topic", "topic", "output_topic", "state_dir", "output", "columns", "epsilon")
+"""These join the required flags on top, in every command that has them."""
+_TITLES = {  # by settings class, for those without a TITLE of their own
+    "ConnectionSettings": "connecting to Kafka",
+    "FormatSettings": "reading messages",
+    "HttpSettings": "metrics, health and the live page",
+    "InputSettings": "the input",
+    "LogSettings": "logging",
+    "OutputSettings": "the result",
+    "ReadSettings": "reading files",
+    "RunSettings": "publishing and checkpoints",
+    "SavedSettings": "the sketch",
+    "SendSettings": "the sketch",
+    "SketchSettings": "the sketch",
+    "WindowSettings": "time windows",
+}
+
+
+def add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
+    first, rest = [], []
+    for group in command.groups:
+        title = getattr(group, "TITLE", None) or _TITLES.get(group.__name__, "more")
+        for field, setting in declared(group):
+            if field.name in _FIRST or field.default is dataclasses.MISSING:
+                first.append(("start here", field, setting))
+            else:
+                rest.append((title, field, setting))
+    first.sort(key=lambda entry: _FIRST.index(name) if (name := entry[1].name) in _FIRST else _FIRST.index("output"))
+    headings: dict[str, Any] = {}
+    for title, field, setting in [*first, *rest]:
+        if not setting.secret:
+            headings[title] = headings.get(title) or parser.add_argument_group(title)
+            _add_flag(headings[title], field, setting)
+    general = parser.add_argument_group("general")
+    general.add_argument("--config", metavar="FILE", help="read settings from this TOML file")
+    general.add_argument("-h", "--help", action="help", help="show this help")
+
+
+def _add_flag(heading: Any, field: dataclasses.Field[Any], setting: Setting) -> None:
+    names = [*filter(None, [setting.short]), flag(field.name)]
+    text = setting.help.replace("%", "%%")
+    if field.default is dataclasses.MISSING:
+        text += " (required)"
+    elif field.default and "default" not in text:
+        text += f" (default: {_spelt(setting, field.default)})"
+    if setting.parse is switch:
+        heading.add_argument(*names, action="store_const", const="true", help=text)
+    else:
+        heading.add_argument(*names, action="append" if setting.many else "store", metavar=setting.metavar, help=text)
+
+
+def _spelt(setting: Setting, value: Any) -> str:
+    if setting.parse is size and value % 2**20 == 0:
+        return f"{value >> 20}MiB"
+    return f"{value:g}s" if setting.parse is duration else str(value)
