@@ -77,7 +77,7 @@ def test_rows_of_a_dictionary(tmp_path):
     [
         ("edges.txt", 1, "edges.txt, line 3: weight 'x' is not a number"),
         ("missing.csv", 1, "missing.csv: No such file"),
-        (".", 1, ".: Is a directory"),
+        (".", 1, "./edges.txt, line 3: weight"),
         ("edges.txt --epsilon 2", 2, "epsilon"),
         ("edges.txt --colums a", 2, "unrecognized arguments: --colums"),
         ("edges.txt --config missing.toml", 2, "cannot read missing.toml"),

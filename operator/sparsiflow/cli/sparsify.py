@@ -9,34 +9,55 @@ from ..settings.files import OutputSettings, ReadSettings
 from ..settings.formats import FormatSettings
 from ..settings.sketch import SketchSettings
 from ..settings.sources import Sources
+from ..settings.window import WindowSettings
 from .command import Command
 
 
 def run(sources: Sources, files: list[str]) -> None:
     settings, output = sources.load(SketchSettings), sources.load(OutputSettings)
     reading, formats = sources.load(ReadSettings), sources.load(FormatSettings)
+    window = sources.load(WindowSettings)
     if not files and sys.stdin.isatty():
         raise SettingsError("name a FILE to read, or - for stdin (see sparsiflow sparsify --help)")
-    paths = files or ["-"]
+
+    from sparsiflow_sketches.result.sparsifier import add_structure
 
     from .. import plugins
     from ..files.progress import working
-    from ..files.reading import feed
+    from ..files.reading.parts import parts_of
+    from ..files.reading.stream import deliver, read
+    from ..files.reading.window import feed_window
     from ..files.writing import check_output, write_result
+    from ..formats.times import shown_time
+    from ..protocols import Batch
+    from ..windows.report import with_window
 
     kind = plugins.find("kinds", settings.kind_name)()
-    check_output(output, [field.name for field in kind.fields], [*paths, *filter(None, [settings.dictionary])])
-    sketch = kind.create(settings)
-    updates = sum(
-        feed(path, kind.fields, reading, formats, lambda batch: sketch.apply(batch.sign, **batch.columns))
-        for path in paths
-    )
+    parts, log = parts_of(files or ["-"]), logging.getLogger("sparsiflow")
+    inputs = [*(part.path for part in parts), *filter(None, [settings.dictionary])]
+    check_output(output, [field.name for field in kind.fields], inputs)
+    sketch, span = kind.create(settings), None
+
+    def take(batch: Batch) -> None:
+        sketch.apply(batch.sign, **batch.columns)
+
+    if window.frame or window.since:
+        span = feed_window(parts, kind.fields, reading, formats, window, take)
+        updates = span.updates
+        if span.start is not None:
+            log.info("%s updates from before %s are left out", f"{span.late:,}", shown_time(span.start))
+    else:
+        updates = deliver(read(parts, kind.fields, reading, formats), parts, kind.fields, reading, take)
     with working("sparsifying"):
         result = sketch.sparsify(settings.max_edges)
+        if output.report:
+            add_structure(result)
+    if span and window.frame:
+        with_window(result.report, span.start, span.end, span.late)
     original = sketch.exact() if output.plot and hasattr(sketch, "exact") else None
     write_result(result, output, original)
 
-    log, report, columns = logging.getLogger("sparsiflow"), result.report, result.columns()
+    report, columns = result.report, result.columns()
     kept = f"{len(next(iter(columns.values()))):,} {'edges' if 'target' in columns else 'rows'}"
     error = f", {report['basis']} error {report['error']:.3g}" if {"basis", "error"} <= report.keys() else ""
     log.info("%s updates in, %s out%s", f"{updates:,}", kept, error)
@@ -50,9 +71,10 @@ COMMAND = Command(
     examples="""  sparsiflow sparsify edges.csv -o sparse.csv --report report.json
   sparsiflow sparsify contacts.txt.gz --columns source,target,- --epsilon 0.5 -o sparse.graphml
   sparsiflow sparsify payments.parquet --columns source=payer,target=payee,weight=amount --plot sparse.png
+  sparsiflow sparsify calls.csv --columns source,target,time --window 7d -o last-week.csv
   sparsiflow sparsify row-updates.csv --dictionary matrix.npy -o rows.csv
   cat updates.jsonl | sparsiflow sparsify - > sparse.csv""",
-    groups=(OutputSettings, SketchSettings, ReadSettings, FormatSettings),
+    groups=(OutputSettings, SketchSettings, WindowSettings, ReadSettings, FormatSettings),
     run=run,
-    files=("*", "CSV, edge list, Matrix Market, DIMACS, JSON Lines or Parquet, compressed or not; - is stdin"),
+    files=("*", "a table, an edge list, JSON Lines, Parquet or a graph file, or a folder of parts; - is stdin"),
 )

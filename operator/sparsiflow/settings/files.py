@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Literal
 
+from sparsiflow_sketches.errors import SettingsError
+
 from .declare import encoding, one_of, setting, switch, whole
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "": " ", "pipe": "|"}
@@ -28,10 +30,11 @@ class ReadSettings:
 
     columns: str | None = setting(
         None,
-        "what each column holds, as op,source,target,- where - skips one; or by header, as source=payer,target=payee",
+        "what each column holds, as op,source,target,-,time (- skips one); or by header, as source=payer,target=payee",
         metavar="LIST",
     )
     bipartite: bool = setting(False, "keep source 5 and target 5 apart, as source:5 and target:5", switch)
+    both_directions: bool = setting(False, "the input lists each edge in both directions: count it once", switch)
     encoding: str | None = setting(None, "such as cp1252 (default: UTF-8, or what a byte-order mark says)", encoding)
     separator: str | None = setting(None, "comma, semicolon, tab, space or another character", separator)
     decimal: str | None = setting(None, "the decimal mark", decimal, metavar="point|comma")
@@ -49,6 +52,10 @@ class ReadSettings:
         metavar="text|integers",
     )
 
+    def __post_init__(self) -> None:
+        if self.bipartite and self.both_directions:
+            raise SettingsError("--both-directions does not work with --bipartite, where 5,7 and 7,5 are two edges")
+
 
 def dictionary_options(text: str) -> ReadSettings:
     """The flags of ReadSettings as one value, since a dictionary need not be saved as the updates are."""
@@ -56,7 +63,7 @@ def dictionary_options(text: str) -> ReadSettings:
     options = {}
     for item in text.split():
         name, _, value = item.partition("=")
-        if (name := name.replace("-", "_")) not in known.keys() - {"bipartite", "comments", "names"}:
+        if (name := name.replace("-", "_")) not in known.keys() - {"bipartite", "both_directions", "comments", "names"}:
             raise ValueError("NAME=VALUE pairs of columns, decimal, encoding, header, separator or skip-lines")
         options[name] = known[name].parse(value)
     return ReadSettings(**options)

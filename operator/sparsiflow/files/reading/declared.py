@@ -123,8 +123,7 @@ def _width(blocks: Iterator[Block], remark: re.Pattern[str], least: int) -> tupl
 
 def _roles(usual: Roles, fields: Sequence[Field], settings: ReadSettings) -> Roles:
     vocabulary = Vocabulary(fields)
-    if not vocabulary.is_graph:
-        raise FileError(f"this file is a graph, but the sketch takes {', '.join(vocabulary.required)}")
+    vocabulary.require_graph()
     return vocabulary.given(settings.columns or ",".join(usual), None, len(usual))
 
 
@@ -133,6 +132,7 @@ def _matrix(comments: list[str], sizes: str, line: int) -> Matrix:
     for word in ("array", "complex", "skew-symmetric", "vector"):
         if word in banner:
             raise FileError(f"a graph needs a real, integer or pattern matrix in coordinate form, not {word}", 1)
+    sizes = sizes.partition("%")[0].strip()
     if not re.fullmatch(r"\d{1,18}\s+\d{1,18}\s+\d{1,18}", sizes, re.ASCII):
         raise FileError(f"{shown(sizes)} is not the three sizes of a Matrix Market file: rows, columns, entries", line)
     rows, columns, entries = map(int, sizes.split())

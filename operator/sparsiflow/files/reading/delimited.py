@@ -1,58 +1,76 @@
 """Reads CSV and whitespace edge lists."""
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Literal
 
-from ...protocols import Field
+from ...protocols import Field, FormatSettings
+from ...protocols.batch import TIME_FIELD
 from ...settings.files import ReadSettings
 from ..errors import FileError
 from ..text.numbers import Numbers, is_number
-from ..text.records import BLANKS, COMMENT, MARKS, NO_COMMENT
+from ..text.records import BLANKS, COMMENT, MARKS, NO_COMMENT, filled
 from ..text.sniff import Layout, sniff
 from ..text.source import Block, Source
 from ..text.table import Shape, read_rows
 from . import suspicions
-from .headless import from_values
+from .columns import Columns
+from .nameless import counts_columns
+from .names import ends_of
 from .piece import Piece, converted
-from .roles import SKIP, Roles, Vocabulary, describe
+from .roles import SKIP, TIME, Roles, Vocabulary
+from .series import Series
 from .values import Converter
 
-NETWORKX = re.compile(rb"(?:#[^\n]*\n)*+\S+ \S+ \{(?:'[^\n]*)?\}\r?\n")
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
 
 
 def read_delimited(
-    source: Source, blocks: Iterator[Block], fields: Sequence[Field], settings: ReadSettings
+    source: Source,
+    blocks: Iterator[Block],
+    fields: Sequence[Field],
+    settings: ReadSettings,
+    formats: FormatSettings | None = None,
+    series: Series | None = None,
 ) -> Iterator[Piece]:
-    vocabulary = Vocabulary(fields)
-    layout = sniff(next(blocks), settings, lambda cells: vocabulary.judge(cells, settings.columns))
-    if not layout.width:
-        raise FileError("there is nothing but comments and blank rows; if those are data, give --comments no")
+    columns, series = Columns(source, fields, settings, formats), series or Series()
+    own = _layout(next(blocks), columns.vocabulary, settings)
+    layout = series.headed(source, own, columns.vocabulary, settings)
+    suspicions.refuse_counting_row(layout, settings)
     suspicions.refuse_matrix(layout)
-    roles = _roles(source, layout, vocabulary, settings)
-    ends = [roles.index(field.name) for field in fields if field.type == "name" and field.required]
+    header = layout.header and layout.header.cells[: layout.width]
+    sample = [layout.column(at) for at in range(layout.width)]
+    line = (own.header or layout.sample[0]).line
+    columns.settle(header, sample, line, _usual(source, layout, columns.vocabulary, settings))
+    roles = columns.roles
+    if layout is own:
+        series.remember(source, layout, roles)
+    ends = [roles.index(end) for end in ends_of(fields) if end in roles]
     suspicions.refuse_odd_first_row(layout, settings)
     suspicions.refuse_units(layout, roles)
     suspicions.refuse_dressed_integers(layout, ends, settings)
     suspicions.refuse_line_numbers_as_ids(layout, roles, ends, settings)
-    source.note(f"{describe(roles, layout.header and layout.header.cells[: layout.width])} ({layout})")
+    if columns.vocabulary.time and columns.vocabulary.time.required:
+        suspicions.refuse_split_time(layout, roles)
+    columns.start(str(layout), Numbers(settings.decimal, layout.separator), protected=True)
     if warning := suspicions.warning(layout, ends, settings):
         source.warn(warning)
+    optional = (SKIP,) if columns.vocabulary.time == TIME_FIELD else (SKIP, TIME)
     shape = Shape(
         layout.separator,
         layout.width,
-        needed=max(at for at, role in enumerate(roles) if role != SKIP) + 1,
+        needed=max((at for at, role in enumerate(roles) if role not in optional), default=0) + 1,
         header=layout.header,
         comment=NO_COMMENT if settings.comments == "no" else COMMENT,
         marks=b"" if settings.comments == "no" else MARKS,
         marked_rows=_marked_rows(layout, roles, settings),
     )
-    numbers = Numbers(settings.decimal, layout.separator)
-    converter = Converter(fields, numbers, integer_names=settings.names == "integers")
     count = 0
-    for piece in table_pieces(source, itertools.chain([layout.body], blocks), shape, roles, converter):
+    for cells, lines in read_rows(itertools.chain([layout.body], blocks), shape, source.warn):
+        piece = columns.piece(cells.__getitem__, lines)
         suspicions.refuse_late_zero(piece, layout, roles, settings)
         count += len(piece.batch)
         yield piece
@@ -66,22 +84,35 @@ def table_pieces(
         yield converted(converter, {role: columns[at] for at, role in enumerate(roles) if role != SKIP}, lines)
 
 
-def _roles(source: Source, layout: Layout, vocabulary: Vocabulary, settings: ReadSettings) -> Roles:
-    header = layout.header and layout.header.cells[: layout.width]
-    sample = [layout.column(at) for at in range(layout.width)]
+def _layout(block: Block, vocabulary: Vocabulary, settings: ReadSettings) -> Layout:
+    judge = partial(vocabulary.judge, columns=settings.columns)
+    layout = sniff(block, settings, judge)
+    if not layout.width:
+        raise FileError("there is nothing but comments and blank rows; if those are data, give --comments no")
+    if not layout.header and not settings.header and counts_columns(layout.sample[0].cells):
+        names = [layout.column(at)[1:] for at in (0, 1)]
+        if is_number(layout.sample[0].cells[0]) and all(names) and not any(map(is_number, names[0] + names[1])):
+            return sniff(block, dataclasses.replace(settings, header="yes"), judge)
+    if layout.header and layout.sample and all(filled(row.cells) == layout.width + 1 for row in layout.sample):
+        firsts = layout.column(0)  # R's write.table gives the names of its rows no header
+        if all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts) and layout.sample[0].text[:1] in '"1':
+            header = layout.header._replace(cells=["", *layout.header.cells])
+            return dataclasses.replace(layout, header=header, width=layout.width + 1)
+    return layout
+
+
+def _usual(source: Source, layout: Layout, vocabulary: Vocabulary, settings: ReadSettings) -> Roles | None:
+    """The columns of the collections that have fixed ones."""
     konect = next(filter(None, (_KONECT.fullmatch(record.text) for record in layout.above)), None)
     if konect and konect[1] == "bip" and not settings.bipartite:
         raise FileError("the file says that it is bipartite, with each side numbered from 1; give --bipartite")
-    if settings.columns:
-        return vocabulary.given(settings.columns, header, layout.width)
-    if layout.header and header:
-        return vocabulary.from_header(header, sample, layout.header.line)
     if vocabulary.is_graph and layout.width > 2:
-        if konect:  # its columns are fixed: the ends, a weight, a time
-            return vocabulary.given(f"source,target,{'op' if konect[2] == 'dynamic' else 'weight'}", None, layout.width)
-        if source.suffix == "seq" and layout.width == 3 and set(sample[0]) <= {"0", "1"}:
+        if konect:
+            roles = f"source,target,{'op' if konect[2] == 'dynamic' else 'weight'}" + ",time" * (layout.width > 3)
+            return vocabulary.given(roles, None, layout.width)
+        if source.suffix == "seq" and layout.width == 3 and set(layout.column(0)) <= {"0", "1"}:
             return ["op", "source", "target"]
-    return from_values(vocabulary, sample, layout.sample[0].line)
+    return None
 
 
 def _marked_rows(layout: Layout, roles: Roles, settings: ReadSettings) -> Literal["comment", "row", "unclear"]:
@@ -90,13 +121,3 @@ def _marked_rows(layout: Layout, roles: Roles, settings: ReadSettings) -> Litera
     if settings.comments or roles[0] == "op" or numbers:
         return "comment"
     return "row" if layout.header and layout.separator != BLANKS else "unclear"  # CSV as such has no comments
-
-
-def without_attributes(block: Block) -> Block:
-    """NetworkX's `1 2 {'weight': 3}` as `1 2 3`, and `1 2 {}` as `1 2 1`."""
-
-    def weight(attributes: re.Match[bytes]) -> bytes:
-        found = re.search(rb"'weight': (?:np\.\w+\()?([^,)}]+)", attributes[0])
-        return found[1] if found else b"1"
-
-    return block._replace(data=re.sub(rb"\{(?:'[^\r\n]*)?\}(?=[\r\n])", weight, block.data))

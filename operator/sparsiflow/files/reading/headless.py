@@ -5,18 +5,23 @@ import itertools
 from ...formats.ops import OP_WORDS
 from ..errors import FileError
 from ..text.numbers import readings
-from .roles import PLAIN_OPS, SIGNS, SKIP, Roles, Sample, Vocabulary, either, placed
+from .nameless import counts_rows
+from .roles import PLAIN_OPS, SIGNS, SKIP, TIME, Roles, Sample, Vocabulary, either, placed
 
 _ARROWS = [{"--"}, {"->"}]
+_FEED_OPS = {"+i", "-d", "-u", "+u", "update_preimage", "update_postimage", "update_before", "update_after"}
 _CALENDARS = [(1900, 2100), (19000101, 21001231), *((3e8 * 1000**power, 4.2e9 * 1000**power) for power in range(4))]
 """Years, dates, and Unix times from seconds to nanoseconds."""
 
 
-def from_values(vocabulary: Vocabulary, sample: Sample, line: int) -> Roles:
+def from_values(vocabulary: Vocabulary, sample: Sample, line: int | None, index: list[int] | None = None) -> Roles:
+    """`index` is given under a header that only numbers the columns. It lists those that number the rows."""
     required, weights = vocabulary.required, vocabulary.weights[:1]
-    width, count = len(sample), len(required)
-    ops = [at for at, cells in enumerate(sample) if width > count and _spells_ops(cells, at)][:1]
-    rest = [at for at in range(width) if at not in ops and not (at and set(sample[at]) in _ARROWS)]
+    width, count, rest = len(sample), len(required), [at for at in range(len(sample)) if at not in (index or ())]
+    ops = [at for at in rest if len(rest) > count and _spells_ops(sample[at], at == rest[0], vocabulary)][:1]
+    rest = [at for at in rest if at not in ops and not (at and set(sample[at]) in _ARROWS)]
+    if index is not None and not _starts_with_signs([sample[at] for at in rest], count):
+        rest[count:] = [at for at in rest[count:] if may_be_weights(sample[at])]
     if len(rest) < count:
         cause = f"{' and '.join(required)} need {count} columns, but there is {len(rest)}"
         raise FileError(f"{cause}; see --separator", line)
@@ -26,30 +31,58 @@ def from_values(vocabulary: Vocabulary, sample: Sample, line: int) -> Roles:
     if len(rest) == count:
         return roles
     at = rest[count]
-    if not ops and _starts_with_signs(sample, count):
-        choices = [["op", *required, *weights, *[SKIP] * width][:width], placed(roles, at, (weights or [SKIP])[0])]
-        raise FileError(f"column 1 may be an op, 1 to insert and 0 or -1 to delete; give {either(*choices)}", line)
-    values = [next(iter(found.values())) for found in map(readings, sample[at]) if found]
+    shifted, as_it_is = [*required, *weights, *[SKIP] * width], placed(roles, at, (weights or [SKIP])[0])
+    if not ops and _starts_with_signs([sample[at] for at in rest], count):
+        choices = [[*roles[: rest[0]], "op", *shifted][:width], as_it_is]
+        cause = f"column {rest[0] + 1} may be an op, such as 1 to insert and 0 or -1 to delete"
+        raise FileError(f"{cause}; give {either(*choices)}", line)
+    if index is None and not ops and count == 2 and _starts_with_index(sample):
+        raise FileError(
+            f"column 1 counts the rows, as an index does; give {either([SKIP, *shifted][:width], as_it_is)}", line
+        )
+    values = _values(sample[at])
     numeric, doubt = 2 * len(values) > len(sample[at]), "has no header to say what it holds"
     if numeric and weights:
         if len(rest) == count + 1 and not _doubt(values):
             return placed(roles, at, weights[0])
         doubt = _doubt(values) or doubt
     choices = [roles, *(placed(roles, at, weight) for weight in weights if numeric and min(values) >= 0)]
+    if vocabulary.time and vocabulary.time.required:
+        choices[0] = placed(roles, rest[-1], TIME)
     if not ops and {cell.lower() for cell in sample[at]} <= OP_WORDS.keys():
         choices.append(placed(roles, at, "op"))
     raise FileError(f"column {at + 1} {doubt}; give {either(*choices)}", line)
 
 
-def _spells_ops(cells: list[str], at: int) -> bool:
+def may_be_weights(cells: list[str]) -> bool:
+    """Whether a column holds numbers that are not plainly times."""
+    values = _values(cells)
+    return 2 * len(values) > len(cells) and "timestamp" not in (_doubt(values) or "")
+
+
+def _values(cells: list[str]) -> list[float]:
+    return [next(iter(found.values())) for found in map(readings, cells) if found]
+
+
+def _spells_ops(cells: list[str], first: bool, vocabulary: Vocabulary) -> bool:
     words = {cell.lower() for cell in cells}
+    own = {word for word, sign in vocabulary.ops.items() if sign != OP_WORDS.get(word)}
     # After the names, + and - or up and down could as well be votes.
-    return bool(words) and words <= (PLAIN_OPS | {"+", "-", "up", "down"} if at == 0 else PLAIN_OPS)
+    return bool(words) and words <= PLAIN_OPS | _FEED_OPS | own | ({"+", "-", "up", "down"} if first else set())
+
+
+def _starts_with_index(sample: Sample) -> bool:
+    """Whether `0 5 7` may be the edge 5-7 in row 0, and not join 0 to its parent 5 with weight 7."""
+    numbers, names = set(sample[0]), set(sample[1])
+    strangers = numbers.isdisjoint(names) or (
+        len(numbers) > 2 * len(names | set(sample[2])) and len(set(sample[2])) > 20
+    )
+    return counts_rows(sample[0]) and strangers and 2 * len(names & set(sample[2])) >= len(names) > 1
 
 
 def _starts_with_signs(sample: Sample, count: int) -> bool:
     """Whether `1 5 7` may insert the edge 5-7, and not just join the hub 1 to 5 with weight 7."""
-    if not {cell.lower() for cell in sample[0]} <= SIGNS | {"i", "d"}:
+    if len(sample) <= count or not {cell.lower() for cell in sample[0]} <= SIGNS | set("icrud"):
         return False
     rows = list(zip(*sample[: count + 1], strict=False))
     inserted = {frozenset(row[1:]) for row in rows if OP_WORDS[row[0].lower()] > 0}

@@ -9,11 +9,16 @@ from sparsiflow_sketches.errors import InvalidUpdateError
 
 from ... import plugins
 from ...protocols import Batch, Field, Format, FormatSettings
+from ...protocols.batch import TIME_FIELD
+from ...protocols.formats import WatchfulFormat
 from ...settings.files import ReadSettings
-from ...settings.formats import keys_of
+from ...settings.formats import IGNORED, keys_of
 from ..errors import FileError, shown
 from ..text.source import Block, Source
+from .folders import folder_op
 from .piece import Piece
+from .times import ANY_TIME, BARE
+from .values import INTEGER
 
 
 def read_json_lines(
@@ -21,20 +26,70 @@ def read_json_lines(
 ) -> Iterator[Piece]:
     if settings.columns:
         raise FileError("JSON Lines has keys, not columns; in place of --columns give --source-field and the like")
-    decoder: Format = plugins.find("formats", formats.format)(fields, formats)
-    noted = False
+    decoders, folders, noted = _decoders(fields, formats), _folder_keys(source, fields, settings, formats), False
     for block in blocks:
         texts = [text.strip() for text in block.data.splitlines()]
         lines = [
             line for line, text in enumerate(texts, block.line) if text and not text.startswith((b"#", b"//", b"```"))
         ]
         messages = [texts[line - block.line] for line in lines]
-        batch = _decode(decoder, messages, lines) if messages else None
+        if folders:  # in front, so that a message's own keys win
+            messages = [b"{" + folders + text[1:] if text.startswith(b"{") else text for text in messages]
+        batch = _first_that_fits(decoders, messages, lines, source) if messages else None
         if batch:
+            _heed(decoders[0], messages, lines, source)
             if not noted:
                 source.note(_describe(batch, messages[0], formats))
                 noted = True
-            yield Piece(batch, partial(_line_of, decoder, messages, lines))
+            yield Piece(batch, partial(_line_of, decoders[0], messages, lines))
+
+
+def _decoders(fields: Sequence[Field], formats: FormatSettings) -> list[Format]:
+    """Where times are not required: one for times, one for bare numbers, and one for messages without either."""
+    made, own = plugins.find("formats", formats.format), [field for field in fields if field != ANY_TIME]
+    if len(own) == len(fields):
+        return [made(fields, formats)]
+    if formats.time_field == IGNORED or (formats.format != "native" and not formats.time_field):
+        return [made(own, formats)]
+    times = [TIME_FIELD] if formats.time_unit or formats.format != "native" else [TIME_FIELD, Field("time", "weight")]
+    return [*(made([*own, time], formats) for time in times), *([] if formats.time_field else [made(own, formats)])]
+
+
+def _first_that_fits(decoders: list[Format], messages: list[bytes], lines: list[int], source: Source) -> Batch:
+    """Drops the decoders that fail, but for the last."""
+    cause = None
+    while len(decoders) > 1:
+        try:
+            batch = decoders[0].decode(messages)
+            break
+        except InvalidUpdateError as error:
+            cause = cause or error
+            del decoders[0]
+    else:
+        batch = _decode(decoders[0], messages, lines)
+    if cause and "time" in batch.columns:
+        source.warn(BARE)
+    elif cause and any(b'"time"' in message for message in messages):
+        source.warn(f"{cause}; the updates from line {lines[0]} on go without a time")
+    return batch
+
+
+def _folder_keys(source: Source, fields: Sequence[Field], settings: ReadSettings, formats: FormatSettings) -> bytes:
+    """What the folders above the file say, as the start of a JSON object's inside."""
+    read = {field.name for field in fields if field.required or field.type == "weight"} | {*formats.paths.values()}
+    keys = {key: int(value) if INTEGER.fullmatch(value) else value for key, value in source.keys.items() if key in read}
+    if not formats.op_field and (op := folder_op(source, settings, formats)):
+        keys["op"] = op
+    return msgspec.json.encode(keys)[1:-1] + b"," if keys and formats.format == "native" else b""
+
+
+def _heed(decoder: Format, messages: list[bytes], lines: list[int], source: Source) -> None:
+    """What would be a doubt in a topic stops a file, which can be read again."""
+    for notice in decoder.notices(messages) if isinstance(decoder, WatchfulFormat) else ():
+        if notice.kind in ("doubt", "unkeyed"):
+            raise FileError(f"{notice.text} (in lines {lines[0]} to {lines[-1]})")
+        if notice.kind in ("redelivery", "warning"):
+            source.warn(notice.text)
 
 
 def _describe(batch: Batch, first: bytes, formats: FormatSettings) -> str:

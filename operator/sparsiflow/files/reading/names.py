@@ -1,18 +1,23 @@
 """Changes to the names of a batch that apply to every file format."""
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sparsiflow_sketches.base.arrays import Ints
 from sparsiflow_sketches.updates.names import Texts
 
-from ...protocols import Column
+from ...protocols import Column, Field
 from ..errors import shown
 
 _UNSEEN = re.compile("[\u00a0\u200b\u202f\ufeff]")
+
+
+def ends_of(fields: Sequence[Field]) -> list[str]:
+    return [field.name for field in fields if field.type == "name" and field.required]
 
 
 def rewritten(texts: Texts, rows: Ints, change: Callable[[str], str]) -> Texts:
@@ -32,30 +37,57 @@ def on_side(side: str, names: Column) -> Texts:
     return Texts.of([f"{side}:{name}" for name in distinct.tolist()])[where]
 
 
-class Spellings:
-    """Unicode can spell é as one character or two. Within a file they are one name, kept as it first appears."""
+def name_keys(names: Column) -> Ints:
+    """A number for each name, the same for equal names, as 7 and "7" are."""
+    if not isinstance(names, Texts):
+        return names.astype(np.int64, copy=False)
+    from ..text.hashing import text_keys
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    text_keys(names.data, names.start, names.end, keys := np.empty(len(names), np.int64))
+    return keys
+
+
+class Spellings:
+    """Unicode can spell é as one character or two. They are one name, kept as it first appears.
+
+    Python sees each distinct spelling once; a table of hashes passes over the repeats.
+    """
+
+    def __init__(self) -> None:
         self._first: dict[str, str] = {}
-        self._warn = warn
+        self._respelt: dict[str, str] = {}
+        self._seen, self._count = np.zeros(1 << 12, np.int64), 0
         self._warned: set[str] = set()
 
-    def unify(self, names: Column) -> Column:
+    def unify(self, names: Column, warn: Callable[[str], None]) -> Column:
         if not isinstance(names, Texts) or names.data.max(initial=0) < 128:
             return names
-        high = np.flatnonzero(names.data >= 128)
-        rows = np.flatnonzero(np.searchsorted(high, names.start) < np.searchsorted(high, names.end))
-        return rewritten(names, rows, self._spelling)
+        keys = name_keys(names)
+        for name in itertools.filterfalse(str.isascii, names[self._new(keys)].tolist()):
+            if _UNSEEN.search(name):
+                self._warn_once(warn, name, "holds a no-break or invisible space, so it differs from a name without")
+            if (first := self._first.setdefault(unicodedata.normalize("NFC", name), name)) != name:
+                self._respelt[name] = first
+                self._warn_once(warn, name, "is spelt in two ways that Unicode holds equal, which are read as one name")
+        if not self._respelt:
+            return names
+        rows = np.flatnonzero(np.isin(keys, name_keys(Texts.of(list(self._respelt)))))
+        return rewritten(names, rows, lambda name: self._respelt.get(name, name))
 
-    def _spelling(self, name: str) -> str:
-        if _UNSEEN.search(name):
-            self._warn_once(name, "holds a no-break or invisible space, so it differs from a name without")
-        first = self._first.setdefault(unicodedata.normalize("NFC", name), name)
-        if first != name:
-            self._warn_once(name, "is spelt in two ways that Unicode holds equal, which are read as one name")
-        return first
+    def _new(self, keys: Ints) -> Ints:
+        """The rows whose key has not been seen before."""
+        from ..text.hashing import add_new
 
-    def _warn_once(self, name: str, cause: str) -> None:
+        rows, count = np.empty(len(keys), np.int64), 0
+        while True:
+            added = add_new(keys, self._seen, rows[count:], room := len(self._seen) // 2 - self._count)
+            count, self._count = count + added, self._count + added
+            if added < room:
+                return rows[:count]
+            old, self._seen = self._seen, np.zeros(4 * len(self._seen), np.int64)
+            add_new(old, self._seen, np.empty(len(old), np.int64), len(old))
+
+    def _warn_once(self, warn: Callable[[str], None], name: str, cause: str) -> None:
         if cause not in self._warned:
             self._warned.add(cause)
-            self._warn(f"{shown(name)} {cause}")
+            warn(f"{shown(name)} {cause}")

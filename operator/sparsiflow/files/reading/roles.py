@@ -2,17 +2,18 @@
 
 import itertools
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 from sparsiflow_sketches.errors import SettingsError
 
+from ...formats.clues import words_of
 from ...formats.ops import OP_WORDS
 from ...protocols import Field
 from ..errors import FileError, shown
 from ..text.numbers import is_number
-from ..text.sniff import SAMPLE_ROWS
+from ..text.records import filled
+from .nameless import counts_columns, is_index
 from .values import old
 
 Roles: TypeAlias = list[str]
@@ -22,7 +23,21 @@ Sample: TypeAlias = Sequence[list[str]]
 
 SKIP = "-"
 SIGNS = {"1", "+1", "0", "-1"}
-PLAIN_OPS = {word for word in OP_WORDS if len(word) > 2} - {"down"}
+TIME = "time"
+PLAIN_OPS = {
+    "insert",
+    "inserted",
+    "ins",
+    "add",
+    "added",
+    "create",
+    "update",
+    "delete",
+    "deleted",
+    "del",
+    "remove",
+    "removed",
+}
 """No column with these values is anything but an op."""
 
 _STRONG = {
@@ -37,25 +52,35 @@ _WEAK = {  # these give way to a strong word: `start` beside `from` is more like
     "row": "rowid rowindex rownumber index i",
     "op": "operation action",
 }
-_MAYBE_WEIGHT = re.compile(r".*(?:weight|amount|score).*|capacity|cost|distance|freq(?:uency)?|rating|similarity")
-_MAYBE_OP = {"change", "delta", "event", "eventtype", "kind", "sign", "state", "status", "type"}
 _TWINS = re.compile(r"(v|id|\D{3,}) (?:1 \| \1 2|a \| \1 b)")  # gene1 beside gene2, user_a beside user_b
 
 
 class Vocabulary:
     """The roles that the columns of one sketch kind can have."""
 
-    def __init__(self, fields: Sequence[Field]) -> None:
+    def __init__(self, fields: Sequence[Field], ops: Mapping[str, int] = OP_WORDS) -> None:
+        self.time = next((field for field in fields if field.type == "time"), None)
+        fields = [field for field in fields if field is not self.time]
         self.required = [field.name for field in fields if field.required]
         self.weights = [field.name for field in fields if field.type == "weight" and not field.required]
         self.is_graph = self.required == ["source", "target"]
+        self.ops = ops
         self._roles = [*(field.name for field in fields), "op", *map(old, self.weights)]
+
+    def require_graph(self) -> None:
+        if not self.is_graph:
+            raise FileError(f"this file is a graph, but the sketch takes {', '.join(self.required)}")
+
+    def role_of(self, name: str) -> str:
+        return self._match(name)[0]
 
     def judge(self, cells: list[str], columns: str | None) -> Literal["sure", "likely", "no"]:
         """Whether a row's words make it a header. `columns` is the flag, which may name some of them."""
-        named = {name.strip().casefold() for name in re.findall("=([^,]*)", columns or "")}
+        named = {name.strip().casefold() for name in re.findall("=([^,]*)", columns or "")} - {SKIP}
         if named and named <= {cell.casefold() for cell in cells}:
             return "sure"
+        if counts_columns(names := cells[is_index(cells[0]) : filled(cells)] if cells else []):
+            return "sure" if is_index(cells[0]) else "no" if is_number(names[0]) else "likely"
         matches = self._matches(cells)
         sure = {role for role, strong in matches if strong}
         if sure >= set(self.required) or len(sure) > 1:
@@ -65,11 +90,13 @@ class Vocabulary:
     def given(self, columns: str, header: list[str] | None, width: int) -> Roles:
         """The roles that --columns names."""
         items = [item.strip() for item in columns.split(",")]
+        by_name = any("=" in item for item in items)
+        items = [item for item in items if not re.fullmatch(r".*=\s*-", item)]
         roles = [SKIP if item in (SKIP, "") else self._named(item.partition("=")[0]) for item in items]
-        for role in self._roles:
+        for role in (*self._roles, TIME):
             if roles.count(role) > 1 or (role in self.required and role not in roles):
                 raise SettingsError(f"--columns must name {role} once")
-        if not any("=" in item for item in items):
+        if not by_name:
             if any(role != SKIP for role in roles[width:]):
                 raise FileError(f"--columns names {len(roles)} columns, but the file has {width}; see --separator")
             return (roles + [SKIP] * width)[:width]
@@ -82,18 +109,19 @@ class Vocabulary:
             chosen[found[0]] = role
         return chosen
 
-    def from_header(self, header: list[str], sample: Sample, line: int | None) -> Roles:
+    def from_header(self, header: list[str], aside: Collection[int], line: int | None) -> Roles:
+        """The columns `aside` are known to be no end: an index, or a time."""
         roles = self._without_rivals(header, line)
-        unknown = [at for at, role in enumerate(roles) if role == SKIP]
+        unknown = [at for at, role in enumerate(roles) if role == SKIP and at not in aside]
         missing = [role for role in self.required if role not in roles]
-        if missing == self.required and unknown == list(range(len(missing))):  # as in `author,paper,weight`
-            return missing + roles[len(missing) :]
+        if missing == self.required and unknown == [at for at in range(len(roles)) if at not in aside][: len(missing)]:
+            for at, role in zip(unknown, missing, strict=False):  # as in `author,paper,weight`
+                roles[at] = role
+            missing = missing[len(unknown) :]
         if missing:
             example = ",".join(f"{role}=NAME" for role in self.required)
             cause = f"no column of {shown(','.join(header))} is known as the {missing[0]}"
             raise FileError(f"{cause}; name them with --columns {example}, or give --header no", line)
-        for at in unknown:
-            roles[at] = self._extra(at, header[at], sample[at], roles, line)
         return roles
 
     def _without_rivals(self, header: list[str], line: int | None) -> Roles:
@@ -115,13 +143,13 @@ class Vocabulary:
         """Each cell's role, and whether its word is a strong one."""
         matches = list(map(self._match, cells))
         if self.is_graph and not {"source", "target"} & {role for role, _ in matches}:
-            for at, (one, other) in enumerate(itertools.pairwise(map(_words, cells))):
+            for at, (one, other) in enumerate(itertools.pairwise(map(words_of, cells))):
                 if _TWINS.fullmatch(" ".join([*one, "|", *other])):
                     matches[at : at + 2] = ("source", False), ("target", False)
         return matches
 
     def _match(self, cell: str) -> tuple[str, bool]:
-        whole, words = key(cell), _words(cell)
+        whole, words = key(cell), words_of(cell)
         stem = re.sub(r"(?:node|vertex)?(?:id|name)?$", "", whole)  # FromNodeId is from
         for role in self._roles:
             spellings = {whole, stem} if role in self.required else {whole}
@@ -136,25 +164,9 @@ class Vocabulary:
         return SKIP, False
 
     def _named(self, word: str) -> str:
-        if (role := self._match(word)[0]) == SKIP:
-            raise SettingsError(f"--columns takes {', '.join(self._roles)} and -, not {shown(word)}")
-        return role
-
-    def _extra(self, at: int, name: str, cells: list[str], roles: Roles, line: int | None) -> str:
-        """The role of a column with an unknown header. To skip an op or a weight would change the graph."""
-        words, role = {cell.lower() for cell in cells}, None
-        if "op" not in roles and words and words <= OP_WORDS.keys():
-            if words <= PLAIN_OPS:
-                return "op"
-            deletes = {word for word in words if OP_WORDS[word] < 0}
-            unseen = len(cells) >= SAMPLE_ROWS  # the deletes may come further down
-            if (key(name) in _MAYBE_OP and (deletes or unseen)) or (deletes - {"0", "d"} and words != {"-"}):
-                role = "op"
-        if _MAYBE_WEIGHT.fullmatch(key(name)) and any(map(is_number, words)):
-            role = next((weight for weight in self.weights if weight not in roles), role)
-        if role:
-            raise FileError(f"{shown(name)} may be the {role}; give {either(placed(roles, at, role), roles)}", line)
-        return SKIP
+        if (role := self.role_of(word)) == SKIP and key(word) not in (TIME, "timestamp"):
+            raise SettingsError(f"--columns takes {', '.join(self._roles)}, time and -, not {shown(word)}")
+        return role if role != SKIP else TIME if self.time else SKIP
 
 
 def describe(roles: Roles, header: list[str] | None) -> str:
@@ -174,9 +186,4 @@ def either(*choices: Roles) -> str:
 
 def key(cell: str) -> str:
     """A header without its case, punctuation and unit: `Weight (kg)` is `weight`."""
-    return "".join(_words(cell))
-
-
-def _words(cell: str) -> list[str]:
-    bare = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKC", cell[:200]))
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).casefold())
+    return "".join(words_of(cell))

@@ -7,21 +7,48 @@ import numpy as np
 from ...formats.ops import OP_WORDS
 from ...settings.files import ReadSettings
 from ..errors import FileError, shown
-from ..text.numbers import is_number
 from ..text.records import filled
 from ..text.sniff import Layout
+from .nameless import counts_columns
 from .piece import Piece
-from .roles import SKIP, Roles, either, key, placed
+from .roles import SKIP, TIME, Roles, either, key, placed
 from .values import FORMATTED_INTEGER, INTEGER
 
 _UNIT = re.compile(r"[-%$€]?|[(\[].*[)\]]")
+_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}\S*")
 _PUNCTUATED = re.compile(r"[(\[][0-9]+,?|[0-9]+[)\]:,;]+")
 
 
 def refuse_matrix(layout: Layout) -> None:
     top, *below = [layout.header, *layout.sample] if layout.header else layout.sample
-    if len(below) > 1 and not top.cells[0] and top.cells[1:4] == [row.cells[0] for row in below[:3]]:
+    if len(below) < 2 or top.cells[0] or top.cells[1:4] != [row.cells[0] for row in below[:3]]:
+        return
+    square = (
+        len(below) == len(top.cells) - 1
+        and len({"".join(row.cells[at + 1 : at + 2]) for at, row in enumerate(below)}) == 1
+    )
+    if square or len(top.cells) > 5 or not counts_columns(top.cells[1:]):  # pandas numbers rows and columns alike
         raise FileError("this is an adjacency matrix; export the edge table, with one edge a row", top.line)
+
+
+def refuse_counting_row(layout: Layout, settings: ReadSettings) -> None:
+    """`0,1` is pandas' header, and the first edge of many a graph. A graph would go on with a vertex like those."""
+    if layout.header or settings.header or len(layout.sample) < 2:
+        return
+    first, names = layout.sample[0], {cell for at in (0, 1) for cell in layout.column(at)[1:]}
+    if first.cells[0] == "0" and counts_columns(first.cells) and names.isdisjoint(["0", "1", "2"]):
+        raise FileError(f"{shown(first.text)} may be a header or data; give --header yes or --header no", first.line)
+
+
+def refuse_split_time(layout: Layout, roles: Roles) -> None:
+    after = layout.column(roles.index(TIME) + 1) if TIME in roles else []
+    if (
+        after
+        and all(map(_CLOCK.fullmatch, after))
+        and not any(":" in cell for cell in layout.column(roles.index(TIME)))
+    ):
+        cause = "the date and the time of day are in two columns; join them, as in 2026-03-01T12:00:00"
+        raise FileError(cause, layout.sample[0].line)
 
 
 def refuse_odd_first_row(layout: Layout, settings: ReadSettings) -> None:
@@ -104,6 +131,9 @@ def warning(layout: Layout, ends: list[int], settings: ReadSettings) -> str | No
         first, others = layout.sample[0], {cell for row in layout.sample[1:] for cell in row.cells}
         names = [cell for at in ends for cell in first.cells[at : at + 1]]
         alone = others.isdisjoint(names) and not any(letter.isdigit() for name in names for letter in name)
-        if names and (alone or (names == ["0", "1"] and not any(map(is_number, others)))):
+        pandas = layout.separator == "," and len(layout.sample) > 20  # its header, above ids that start at 1
+        if names and (
+            alone or (first.cells[0] == "0" and counts_columns(first.cells) and "0" not in others and pandas)
+        ):
             return f"line {first.line}, {shown(first.text)}, is read as an edge; if it is a header, give --header yes"
     return None

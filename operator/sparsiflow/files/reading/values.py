@@ -52,9 +52,10 @@ class Converter:
         integer_names: bool = False,
         protected: bool = True,
         ops: Mapping[str, int] = OP_WORDS,
+        times: Callable[[Cells | Array], Array] | None = None,
     ) -> None:
         """`protected` says that a name may carry the apostrophe that keeps it from a spreadsheet."""
-        self._protected = protected
+        self._protected, self._times = protected, times
         self._fields, self._numbers, self._integer_names, self._ops = fields, numbers, integer_names, ops
         self._ops_seen: set[str] = set()
 
@@ -88,6 +89,8 @@ class Converter:
     def _column(self, field: Field, cells: Cells | Array) -> Column:
         if field.type == "weight":
             return self._weights(field.name, cells)
+        if field.type == "time" and self._times:
+            return self._times(cells)
         if field.type == "index":
             return _indices(field.name, cells)
         return as_names(self._names(field.name, cells), field.name, optional=not field.required)
@@ -95,7 +98,7 @@ class Converter:
     def _names(self, name: str, cells: Cells | Array) -> Column:
         if isinstance(cells, np.ndarray):
             return cells
-        if (values := _integers(cells)) is not None:
+        if (values := integers(cells)) is not None:
             return values
         if self._integer_names:
             cells = _each(name, as_list(cells), _plain_integer)
@@ -128,12 +131,11 @@ class Converter:
     def _sign(self, cell: str, row: int) -> int:
         word = re.sub(r"[.,]0+$", "", unicodedata.normalize("NFKC", cell).strip().lower().replace("\u2212", "-"))
         if word not in self._ops:
-            known = (
-                "insert/delete, add/remove, +/-, 1/0, 1/-1 or up/down" if self._ops is OP_WORDS else "/".join(self._ops)
-            )
+            usual = "insert/delete, add/remove, +/-, 1/0, 1/-1 or up/down"
+            known = f"{usual}; name your own words with --op-words" if "insert" in self._ops else "/".join(self._ops)
             raise InvalidUpdateError(f"op {shown(cell)} is not {known}; if its column is no op, see --columns", row)
         self._ops_seen.add(word)
-        if {"0", "-1"} <= self._ops_seen:
+        if {"0", "-1"} <= self._ops_seen and self._ops["0"] == self._ops["-1"]:
             raise InvalidUpdateError("op is 0 in some rows and -1 in others; only one of them can mean delete", row)
         return self._ops[word]
 
@@ -154,7 +156,7 @@ def floats(name: str, cells: Cells, numbers: Numbers) -> Floats:
     return values
 
 
-def _integers(cells: Cells) -> Ints | None:
+def integers(cells: Cells) -> Ints | None:
     if isinstance(cells, list):
         plain = all(len(cell) <= 18 and INTEGER.fullmatch(cell) for cell in cells)
         return np.array(list(map(int, cells)), np.int64) if plain else None
@@ -169,7 +171,7 @@ def _indices(name: str, cells: Cells | Array) -> Ints:
         if cells.dtype.kind == "i" and cells.min() >= 0:
             return cells.astype(np.int64)
         cells = [str(cell) for cell in cells.tolist()]
-    values = _integers(cells)
+    values = integers(cells)
     return np.array(_each(name, as_list(cells), _index), np.int64) if values is None or values.min() < 0 else values
 
 

@@ -163,3 +163,23 @@ def short_words(data: Bytes, start: Ints, end: Ints, keys: Ints) -> bool:
             key = key << 8 | _byte(data, at)
         keys[row] = key
     return True
+
+
+@kernel
+def first_distinct(data: Bytes, start: Ints, end: Ints, rows: Ints) -> int:
+    """Fill `rows` with those whose cell is the first of its value, and return how many there are."""
+    count = 0
+    for row in range(len(start)):
+        for earlier in rows[:count]:
+            length, at = end[row] - start[row], 0
+            if length == end[earlier] - start[earlier]:
+                while at < length and _byte(data, start[row] + at) == _byte(data, start[earlier] + at):
+                    at += 1
+                if at == length:
+                    break
+        else:
+            rows[count] = row
+            count += 1
+            if count == len(rows):
+                break
+    return count

@@ -15,6 +15,8 @@ BLANKS = " "
 COMMENT = re.compile(r"[ \t]*+(?!#(?:N/A|NV|[A-Z/0]+[!?])[,;|\t])(?:[#%]+|//|```)")
 """#N/A and #DIV/0! are cells of a spreadsheet, and to skip their rows would lose data."""
 MARKS = b"#%/`"
+RULE = re.compile(r"[-+=|:,; \t]*---[-+=|:,; \t]*|\([0-9]+ rows?(?: affected)?\)|[0-9]+ rows? (?:selected|in set).*")
+"""What SQL clients and Markdown draw under a header, and write below the last row."""
 NO_COMMENT = re.compile(r"(?!)")
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n)")

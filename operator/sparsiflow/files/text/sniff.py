@@ -10,13 +10,13 @@ from typing import Literal, TypeAlias
 from ...settings.files import ReadSettings
 from ..errors import FileError, shown
 from .numbers import is_number
-from .records import BLANKS, COMMENT, NO_COMMENT, Record, cells_of, filled, records
+from .records import BLANKS, COMMENT, NO_COMMENT, RULE, Record, cells_of, filled, records
 from .source import Block
 
 Judge: TypeAlias = Callable[[list[str]], Literal["sure", "likely", "no"]]
 """Says by its words alone whether a row is a header."""
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "pipes", BLANKS: "spaces"}
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "pipes", "\x01": "Ctrl-A", BLANKS: "spaces"}
 
 SAMPLE_ROWS = 500
 _TOP_ROWS = 30
@@ -44,7 +44,8 @@ class Layout:
 
     def __str__(self) -> str:
         parts = [f"separated by {SEPARATORS.get(self.separator, repr(self.separator))}"] * (self.width > 1)
-        parts.append(f"header on line {self.header.line}" if self.header else "no header")
+        place = self.header and (f"header on line {self.header.line}" if self.header.line else "header as before")
+        parts.append(place or "no header")
         parts += [f"line {title.line} skipped as a title" for title in self.above if title.cells]
         return ", ".join(parts)
 
@@ -65,7 +66,11 @@ def sniff(block: Block, settings: ReadSettings, judge: Judge) -> Layout:
     if header is None and settings.header != "no" and rows:
         header = _header_in_comment(above, separator, _usual_width(rows), judge)
     width = filled(header.cells) if header else _usual_width(rows)
-    skipped = [record for record in [*above, header] if record and (record.cells or record is header)]
+    skipped = [
+        record
+        for record in [*above, header]
+        if record and (record.cells or record is header or RULE.fullmatch(record.text))
+    ]
     resume = next((record.line for record in found if not skipped or record.line > max(r.line for r in skipped)), None)
     body = block.after(len(block.data) if resume is None else resume - block.line)
     if found and '"' not in text:
@@ -77,6 +82,7 @@ def _first_records(text: str, line: int, separator: str, comment: re.Pattern[str
     found = []
     try:
         for record in records(text, line, separator, comment):
+            record = record._replace(cells=[]) if RULE.fullmatch(record.text) else record
             found.append(record)
             rows -= bool(record.cells)
             if not rows:
@@ -90,7 +96,11 @@ def _last_rows(text: str, found: list[Record], separator: str, comment: re.Patte
     """A sorted file starts with rows that are all alike, so its first rows alone would mislead."""
     unread = max(len(text) - sum(len(record.text) + 2 for record in found), 0)
     tail = records(text[len(text) - min(unread, 8192) :], 0, separator, comment)
-    return (record._replace(line=0) for record in itertools.islice(tail, 1, None) if record.cells)
+    return (
+        record._replace(line=0)
+        for record in itertools.islice(tail, 1, None)
+        if record.cells and not RULE.fullmatch(record.text)
+    )
 
 
 def _separator(text: str, comment: re.Pattern[str], judge: Judge) -> str:
@@ -136,7 +146,7 @@ def _top(found: list[Record], rows: list[Record], settings: ReadSettings, judge:
     """The header, and the position among `rows` of the first that holds data."""
     if settings.header or not rows:
         return (rows[0], 1) if rows and settings.header == "yes" else (None, 0)
-    gaps = [record.line for record in found if not record.cells and not record.comment]
+    gaps = [record.line for record in found if not record.cells and not record.comment and "---" not in record.text]
     for at, row in enumerate(rows[:_TOP_ROWS]):
         verdict = judge(row.cells)
         if verdict == "sure" or (verdict == "likely" and _likely_header(rows, at)):

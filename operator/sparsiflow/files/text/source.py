@@ -10,14 +10,15 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import FileError, blaming
+from ..foreign import refuse_binary
 from ..progress import progress
 
 BLOCK_BYTES = 4 << 20
@@ -28,12 +29,6 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
-}
-_FOREIGN = {
-    rb"PK\x03\x04": "this is a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    rb"\xd0\xcf\x11\xe0": "this is an Excel workbook; save the sheet as CSV",
-    rb"\x28\xb5\x2f\xfd": "this is packed with zstd; pipe it in through zstd -dc",
-    rb"(?s).{257}ustar": "this is a tar archive; unpack it",
 }
 _MARKS = {  # UTF-32 comes first, since its mark starts with that of UTF-16
     rb"\xff\xfe\x00\x00|\x00\x00\xfe\xff": "utf-32",
@@ -76,6 +71,12 @@ class Source:
     head: bytes
     """The first bytes, unpacked. `stream` starts with them too."""
     stream: io.BufferedReader
+    path: str = "-"
+    keys: Mapping[str, str] = field(default_factory=dict)
+    folder: str | None = None
+    """These two are those of its `Part`."""
+    told: set[str] | None = field(default_factory=set)
+    """What has been said of the stream's files. A folder's parts say each thing once, and with None nothing."""
 
     @property
     def suffix(self) -> str:
@@ -83,10 +84,15 @@ class Source:
         return os.path.splitext(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower()))[1][1:]
 
     def note(self, text: str) -> None:
-        logging.getLogger("sparsiflow").info("%s: %s", self.name, text)
+        self._say(logging.INFO, f"{self.name}: {text}", text)
 
     def warn(self, text: str) -> None:
-        logging.getLogger("sparsiflow").warning("warning: %s: %s", self.name, text)
+        self._say(logging.WARNING, f"warning: {self.name}: {text}", text)
+
+    def _say(self, level: int, message: str, text: str) -> None:
+        if self.told is not None and (topic := f"{self.folder or self.name}: {text}") not in self.told:
+            self.told.add(topic)
+            logging.getLogger("sparsiflow").log(level, "%s", message)
 
     def blocks(self, encoding: str | None, skip_lines: int = 0) -> Iterator[Block]:
         marked = next((name for mark, name in _MARKS.items() if re.match(mark, self.head)), None)
@@ -99,9 +105,9 @@ def display_name(path: str) -> str:
 
 
 @contextmanager
-def opened(path: str) -> Iterator[Source]:
+def opened(path: str, name: str | None = None) -> Iterator[Source]:
     """The file at `path`, or stdin for `-`. Errors in the block get its name."""
-    name = display_name(path)
+    name = name or display_name(path)
     with blaming(name), ExitStack() as stack:
         stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
         bar = stack.enter_context(progress(f"reading {name}", None if path == "-" else os.path.getsize(path) or None))
@@ -109,10 +115,8 @@ def opened(path: str) -> Iterator[Source]:
         for magic, unpack in _UNPACKERS.items():
             if re.match(magic, head):
                 head, stream = _peek(stack.enter_context(unpack(stream)))
-        for magic, cause in _FOREIGN.items():
-            if re.match(magic, head):
-                raise FileError(cause)
-        yield Source(name, head, stream)
+        refuse_binary(head)
+        yield Source(name, head, stream, path)
 
 
 def count_lines(data: bytes) -> int:
@@ -163,7 +167,8 @@ def _whole_lines(stream: io.BufferedReader, encoding: str) -> Iterator[Block]:
         last = not stream.peek(1)
         try:
             plain = encoding == "utf-8" and chunk.isascii() and not decoder.getstate()[0]
-            data = rest + (chunk if plain else decoder.decode(chunk, last).encode())
+            text = "" if plain else decoder.decode(chunk, last)
+            data = rest + (chunk if encoding == "utf-8" else text.encode())
         except UnicodeDecodeError as error:
             before = rest + error.object[: error.start].decode(encoding, "replace").encode()
             cause = f"byte 0x{error.object[error.start]:02x} is not {encoding}; name the encoding, as --encoding cp1252"

@@ -12,7 +12,7 @@ from sparsiflow_sketches.updates.names import Texts
 
 from ..errors import FileError, shown
 from .numbers import is_number
-from .records import BLANKS, COMMENT, MARKS, OpenQuoteError, Record, cells_of, filled, records
+from .records import BLANKS, COMMENT, MARKS, RULE, OpenQuoteError, Record, cells_of, filled, records
 from .source import MAX_LINE_BYTES, Block, count_lines
 
 COMPILED_FROM_BYTES = 64 << 10
@@ -122,6 +122,8 @@ class _Splitter:
         try:
             for record in records(text, line, shape.separator, shape.comment):
                 cells = self._marked(record) if record.comment else record.cells
+                if self._header and RULE.fullmatch(record.text):
+                    continue
                 if cells and len(cells) != shape.width:
                     cells = self._fitted(cells, record)
                 if cells and cells != self._header:  # files that were joined repeat their header

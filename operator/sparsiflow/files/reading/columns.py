@@ -1,0 +1,156 @@
+"""Settles what each column of a table is for, and converts its blocks. Text, Parquet and graph files share this."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from sparsiflow_sketches.base.arrays import Array, Ints
+from sparsiflow_sketches.updates.names import Texts
+
+from ...formats import ops
+from ...formats.clues import holds_weights, is_delete_flag
+from ...protocols import Field, FormatSettings
+from ...settings.files import ReadSettings
+from ...settings.formats import own_ops
+from ..errors import FileError, shown
+from ..text.numbers import Numbers, is_number
+from ..text.source import Source
+from ..text.table import Cells
+from .folders import folder_op
+from .headless import from_values
+from .nameless import counts_columns, is_index
+from .piece import Piece, converted
+from .roles import SKIP, TIME, Roles, Sample, Vocabulary, describe, either, key, placed
+from .times import Times, time_column
+from .unread import Watch, claimed, first_rows
+from .values import Converter
+
+_TRUTHS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(["false", "f", "no", "n", "0"], -1)
+_SQL_SERVER = {"1": -1, "2": 1, "3": -1, "4": 1}  # in __$operation: delete, insert, and the halves of an update
+
+
+class Columns:
+    def __init__(
+        self, source: Source, fields: Sequence[Field], settings: ReadSettings, formats: FormatSettings | None
+    ) -> None:
+        self._source, self._fields, self._settings = source, fields, settings
+        self._formats = formats or FormatSettings()
+        self.vocabulary = Vocabulary(fields, ops.words(self._formats))
+        self.roles: Roles = []
+        self.constants: dict[str, str] = {}
+        """By role, what the folders above the file say of every row."""
+
+    def settle(self, header: list[str] | None, sample: Sample, line: int | None, usual: Roles | None = None) -> None:
+        """`usual` is what the file's format says of its columns."""
+        columns, width = self._settings.columns, len(sample)
+        if header:
+            roles = self._by_header(header, sample, line)
+        elif columns:
+            roles = self.vocabulary.given(columns, None, width)
+        else:
+            roles = usual or from_values(self.vocabulary, sample, line)
+            if self._source.folder and (ends := self._keys_for(self.vocabulary.required)):
+                raise FileError(f"a folder gives {shown(min(ends))}, and no header says which columns are left", line)
+        free = [at for at, role in enumerate(roles) if role == SKIP and header and self._is_free(at, header[at])]
+        self.roles = self._with_time(header, roles, free, line)
+        self._add_constants()
+        self.watch = Watch(header or [], self.roles, [at for at in free if self.roles[at] == SKIP], sample)
+        if "op" in self.constants or "op=-" in (columns or "").replace(" ", ""):
+            self.watch.seen.clear()
+        self._header = header
+        for at in free if columns and "=" in columns and "weight" not in columns else ():
+            if header and self.vocabulary.weights and holds_weights(header[at], sample[at]) == "sure":
+                self._source.warn(f"{shown(header[at])} is not read; add weight={header[at]} or weight=- to --columns")
+
+    def start(self, form: str, numbers: Numbers, protected: bool) -> None:
+        """Say what was settled, and make ready for the rows."""
+        said = "".join(f"; by its path, {role} is {shown(value)}" for role, value in self.constants.items())
+        self._source.note(f"{describe(self.roles, self._header)}{said} ({form})")
+        field = self.vocabulary.time
+        self._converter = Converter(
+            self._fields,
+            numbers,
+            integer_names=self._settings.names == "integers",
+            protected=protected,
+            ops=self._op_words(),
+            times=field and Times(field, self._formats.time_unit, numbers, self._source.warn).read,
+        )
+
+    def piece(self, cells_at: Callable[[int], Cells | Array], lines: Ints, unit: str = "line") -> Piece:
+        for at in list(self.watch.seen):
+            cells = cells_at(at)
+            firsts = first_rows(list(map(str, cells.tolist())) if isinstance(cells, np.ndarray) else cells)
+            self.watch.look(at, {value: int(lines[row]) for value, row in firsts.items()}, unit)
+        taken = {role: cells_at(at) for at, role in enumerate(self.roles) if role != SKIP}
+        taken |= {role: _repeated(value, len(lines)) for role, value in self.constants.items()}
+        return converted(self._converter, taken, lines, unit)
+
+    def _by_header(self, header: list[str], sample: Sample, line: int | None) -> Roles:
+        """A table that was partitioned by a column that it needs has that in its folders' names."""
+        try:
+            return self._of_names(header, sample, line)
+        except FileError:
+            keys = self._source.keys if self._settings.columns else self._keys_for(self.vocabulary.required)
+            if not (keys := {name: value for name, value in keys.items() if name not in header}):
+                raise
+        roles = self._of_names([*header, *keys], [*sample, *([value] for value in keys.values())], line)
+        self.constants = dict(zip(roles[len(header) :], keys.values(), strict=True))
+        self.constants.pop(SKIP, None)
+        return roles[: len(header)]
+
+    def _of_names(self, header: list[str], sample: Sample, line: int | None) -> Roles:
+        if self._settings.columns:
+            return self.vocabulary.given(self._settings.columns, header, len(header))
+        index = [at for at, name in enumerate(header) if is_index(name, sample[at])]
+        if counts_columns([name for at, name in enumerate(header) if at not in index]):
+            return from_values(self.vocabulary, sample, line, index)
+        aside = [*index, *time_column(header, range(len(header)), None)]
+        return claimed(self.vocabulary, header, self.vocabulary.from_header(header, aside, line), sample, line)
+
+    def _keys_for(self, roles: Sequence[str]) -> dict[str, str]:
+        return {name: value for name, value in self._source.keys.items() if self.vocabulary.role_of(name) in roles}
+
+    def _is_free(self, at: int, name: str) -> bool:
+        """Whether --columns leaves a column to us."""
+        columns = self._settings.columns
+        return not columns or "=" in columns or (at > columns.count(",") and bool(time_column([name], [0], None)))
+
+    def _with_time(self, header: list[str] | None, roles: Roles, free: list[int], line: int | None) -> Roles:
+        field, named = self.vocabulary.time, self._formats.time_field
+        if field is None or TIME in roles or TIME in self.constants:
+            return roles
+        names = [*(header or [""] * len(roles)), *self._source.keys]
+        found = time_column(names, [*free, *range(len(roles), len(names))], named)
+        found = [at for at in found if at < len(roles)] or found[:1]
+        if len(found) == 1 and found[0] < len(roles):
+            return placed(roles, found[0], TIME)
+        if len(found) == 1:
+            self.constants[TIME] = self._source.keys[names[found[0]]]
+        elif field.required:
+            last = [at for at, role in enumerate(roles) if role in (SKIP, "weight")][-1:]
+            choices = either(*(placed(roles, at, TIME) for at in found or last or [len(roles)]))
+            cause = "more than one column may hold them" if found else "no column is known to hold them"
+            raise FileError(f"--window and --since need times, and {cause}; name it, as in {choices}", line)
+        return roles
+
+    def _add_constants(self) -> None:
+        taken = {*self.roles, *self.constants}
+        if "op" not in taken and (op := folder_op(self._source, self._settings, self._formats)):
+            self.constants["op"] = op
+        for name, value in {} if self._settings.columns else self._source.keys.items():
+            if key(name) in self.vocabulary.weights and key(name) not in taken and is_number(value):
+                self.constants[key(name)] = value
+
+    def _op_words(self) -> Mapping[str, int]:
+        name = self._header[self.roles.index("op")] if self._header and "op" in self.roles else ""
+        usual = ops.OP_WORDS | _TRUTHS
+        if name.lower() == "__$operation":
+            usual = _SQL_SERVER
+        elif is_delete_flag(name):
+            usual |= {word: -sign for word, sign in _TRUTHS.items()} | {"": 1}
+        own = own_ops(self._formats.op_words) if self._formats.op_words else {}
+        return usual | {word: self.vocabulary.ops[word] for word in own}
+
+
+def _repeated(value: str, count: int) -> Texts:
+    return Texts.of([value])[np.zeros(count, np.intp)]
