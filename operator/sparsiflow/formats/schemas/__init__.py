@@ -90,16 +90,16 @@ class Encodings:
         return reader
 
 
-def as_plain(records: list[Any], optional: Collection[str]) -> list[bytes]:
+def as_plain(records: list[Any], optional: Collection[str], encode: Callable[[Any], bytes] = _encode) -> list[bytes]:
     if not set(map(type, records)) <= {dict}:
         if any(record is not None and type(record) is not dict for record in records):
             raise InvalidUpdateError("its schema is that of a single value, and not of a record with fields")
-        return [b"null" if record is None else as_plain([record], optional)[0] for record in records]
+        return [b"null" if record is None else as_plain([record], optional, encode)[0] for record in records]
     for key in optional:
         for record in records:
             if record.get(key, 0) is None:
                 del record[key]
-    return list(map(_encode, records))
+    return list(map(encode, records))
 
 
 def _compiled(schema: Schema, wanted: Collection[str] | None) -> Reader | None:

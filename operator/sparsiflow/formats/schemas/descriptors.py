@@ -1,6 +1,7 @@
 """Protobuf schemas, as `.proto` text or as descriptors, compiled by the protoc of grpcio-tools."""
 
 import base64
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
 
 _ROOT = "sparsiflow-schema.proto"
 _PATIENCE = 120
+_WARNING = re.compile(r"^W[0-9]{4} |warning", re.IGNORECASE)
 _PACKAGES = {"google/protobuf": ("grpc_tools", "_proto/google/protobuf"), "google/type": ("google.type", "")}
 _OPTIONS = {"File": "file", "Message": "message", "Field": "field", "Enum": "enum", "EnumValue": "enum_value"}
 _CONFLUENT = {
@@ -118,7 +120,7 @@ def _compile(
             done = subprocess.run(command, cwd=folder, capture_output=True, timeout=_PATIENCE, start_new_session=True)
         except subprocess.TimeoutExpired:
             raise SparsiflowError(f"protoc did not compile a schema in {_PATIENCE} s") from None
-        lines = [line for line in done.stderr.decode(errors="replace").splitlines() if "warning" not in line.lower()]
+        lines = [line for line in done.stderr.decode(errors="replace").splitlines() if not _WARNING.search(line)]
         cause = "; ".join(lines[:3]).replace(f"{_ROOT}:", "at ")
         if done.returncode and (done.returncode != 1 or b"Traceback" in done.stderr):  # not the schema's fault
             raise SparsiflowError(f"protoc failed with status {done.returncode}: {cause:.500}")
