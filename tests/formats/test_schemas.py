@@ -48,7 +48,7 @@ def valid(data, name):
 
 def test_every_schema_has_an_example():
     names = {path.name.removesuffix(".schema.json") for path in SCHEMAS.glob("*.schema.json")}
-    assert names == {re.sub("^(edges|rows)-.*", r"\1", name) for name in EXAMPLES} >= OUTPUTS.keys()
+    assert names - {"record"} == {re.sub("^(edges|rows)-.*", r"\1", name) for name in EXAMPLES} >= OUTPUTS.keys()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -4,8 +4,8 @@ import json
 from contextlib import closing
 
 import numpy as np
-from kafka import KafkaConsumer, TopicPartition
 
+from kafka import KafkaConsumer, TopicPartition
 from sparsiflow import Sparsifier
 
 

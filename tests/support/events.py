@@ -27,7 +27,9 @@ def message(*events):
 
 def stream(rng, count, seconds, disorder=0, start=EPOCH, vertices=12):
     """In order of arrival. Weights are quarters, so that their sums are exact."""
-    times = start + np.sort(rng.integers(seconds * SECOND, size=count)) - rng.integers(disorder * SECOND + 1, size=count)
+    times = (
+        start + np.sort(rng.integers(seconds * SECOND, size=count)) - rng.integers(disorder * SECOND + 1, size=count)
+    )
     source, step = rng.integers(vertices, size=count), rng.integers(1, vertices, size=count)
     columns = source, (source + step) % vertices, rng.integers(1, 9, size=count) / 4, times
     return [Event(*values) for values in zip(*(column.tolist() for column in columns), strict=True)]

@@ -22,6 +22,7 @@ from .intake.ingest import Ingest
 from .intake.intake import Intake
 from .intake.topics import Watcher
 from .intake.window.events import wall_clock
+from .monitoring.letters import recall_letters
 from .process import POLL_SECONDS, Process
 from .publishing.checkpointer import Checkpointer
 from .publishing.publisher import Publisher
@@ -101,6 +102,8 @@ class Operator(Process):
         self._refused, accept_loss = ingest.refused, self._input.accept_loss
         self._intake = own(Intake(transport, self._watcher, ingest, self._kind, accept_loss, holds_history, merge))
         self._dead = own(closing(DeadLetters(transport, self._dead_topic, options.output_topic, state, patience)))
+        if self._http.page:
+            recall_letters(self.status, transport, self._dead_topic, options.output_topic, patience)
         publisher = own(closing(Publisher(transport, options, state, patience)))
         self._checkpointer = own(
             closing(Checkpointer(folder, state, options.checkpoint_every, self.status, self._saved))

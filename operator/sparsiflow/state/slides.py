@@ -46,6 +46,9 @@ class Slides(msgspec.Struct):
     lost_at: int | None = None
     """When records last turned out to have expired unread."""
     stretches: int = 0
+    left: int = 0
+    rebuilt_bytes: int = 0
+    """The events that have left since the sketch was last rebuilt, and its size then."""
 
     @property
     def nbytes(self) -> int:

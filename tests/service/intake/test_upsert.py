@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 from sparsiflow import SparsiflowError
+from sparsiflow.kinds.graph import GraphKind
+from sparsiflow.protocols import SketchSettings
+from sparsiflow.service.publishing.recovery import recover
+from sparsiflow.state.state import State
 from tests.support.events import edges_of
 
 
@@ -19,8 +23,9 @@ def send(pipeline, *records, **options):
 
 
 def published(pipeline, **settings):
-    pipeline.catch_up(**settings)
-    result = pipeline.newest()
+    """What would be, without the cost of a recovery's process."""
+    pipeline.consume(**settings)
+    result = recover(State.load(pipeline.checkpoint(), GraphKind(), SketchSettings()))
     return {tuple(sorted(pair)): weight for pair, weight in edges_of(result).items()}, result.report
 
 
@@ -126,8 +131,17 @@ def test_a_doubt_about_the_input_outlives_restarts_until_it_is_cleared(pipeline,
 
 def test_a_topic_of_which_nothing_can_be_read_is_not_published_as_good(pipeline):
     send(pipeline, (None, b"\xff"))
-    edges, report = published(pipeline)
-    assert (edges, report["meets_epsilon"]) == ({}, False)
+    with pipeline.operator(publish_every="100ms"):
+        result = pipeline.newest()
+    assert (len(result), result.report["meets_epsilon"], result.report["dead_letters"]) == (0, False, 1)
+
+
+def test_a_new_doubt_is_published_although_no_update_came_and_so_is_its_end(pipeline):
+    send(pipeline, *GOOD)
+    assert pipeline.catch_up().meets_epsilon
+    send(pipeline, (b"key", None))
+    assert pipeline.catch_up().meets_epsilon is False
+    assert pipeline.catch_up(clear_doubts=True).meets_epsilon
 
 
 def test_a_topic_that_turns_unreadable_after_a_long_history_is_a_doubt(pipeline):

@@ -205,3 +205,14 @@ def test_the_state_does_not_grow_with_the_events(pipeline, tmp_path):
         pipeline.send([message(*events[at : at + 1000]) for at in range(0, count, 1000)], topic=topic["input_topic"])
         sizes.append(pipeline.consume(**BY_FIELD | topic).state_bytes)
     assert sizes[1] <= 1.5 * sizes[0]
+
+
+def test_the_state_does_not_grow_with_the_vertices_that_have_left(pipeline):
+    sizes = []
+    for second in range(0, 800, 20):
+        names = range(second * 200, (second + 20) * 200)
+        pipeline.send([message(*(Event(name, -name - 1, 1, EPOCH + second * SECOND) for name in names))])
+        with pipeline.operator(**BY_FIELD, checkpoint_every="1ms") as operator:
+            until(lambda: operator.status.lag == 0 and operator.status.checkpoints > (not sizes))
+        sizes.append(operator.status.state_bytes)
+    assert max(sizes[20:]) <= 3 * sizes[3]

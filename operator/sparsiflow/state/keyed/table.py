@@ -43,8 +43,8 @@ class Table:
         old, found = self._answers(len(digests))
         _exchange(self._slots, digests, words, present, old, found)
         self._size += coming - int(found.sum())
-        if self._size + 2 * len(digests) < _EMPTIEST * len(self._slots) > _LEAST_SLOTS:
-            self._resize(self._size + len(digests))
+        if len(self._slots) > max(self._size / _EMPTIEST, _LEAST_SLOTS):
+            self._resize(self._size)
         return old, found
 
     def entries(self) -> Iterator[Words]:

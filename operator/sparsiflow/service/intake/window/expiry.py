@@ -54,11 +54,7 @@ class Expiry:
         slides = self._slides
         rest = 0 if hurried else _REST_SECONDS_BEHIND if behind else _REST_SECONDS
         if not slides.sweep and time.monotonic() >= self._swept_at + rest and (due := self._due()):
-            leaving = sum(slides.slides[number].held for number in due)
-            if 2 * leaving > sum(slide.held for slide in slides.slides.values()):
-                self._rebuild(due)  # it is less to read
-            else:
-                slides.begin_sweep(-1, due)
+            self._begin(due)
         if not (sweep := slides.sweep):
             return False
         self._rereader = self._rereader or Rereader(self._feed, self._transport, self._watcher, slides, sweep)
@@ -82,12 +78,24 @@ class Expiry:
         self._swept_to = None if due else start
         return due
 
+    def _begin(self, due: list[int]) -> None:
+        """Rebuild if that is less to read, or to shed vertices that are long gone: a sketch never forgets a name."""
+        slides = self._slides
+        leaving = sum(slides.slides[number].held for number in due)
+        staying = sum(slide.held for slide in slides.slides.values()) - leaving
+        slides.left += leaving
+        if leaving > staying or (slides.left > 2 * staying and self._state.sketch.nbytes > 2 * slides.rebuilt_bytes):
+            self._rebuild(due)
+        else:
+            slides.begin_sweep(-1, due)
+
     def _finish(self, sweep: Sweep) -> None:
         self.close()
         slides = self._slides
         slides.sweep, self._swept_at = None, time.monotonic()
         self._state.ledger.revision += 1
         if sweep.sign > 0:
+            slides.left, slides.rebuilt_bytes = 0, int(self._state.sketch.nbytes)
             if missing := sum(slides.incomplete().values()):
                 log.warning("%d of the window's events are gone from the topic; the reports will say so", missing)
         elif any(slides.slides[number].held for number in sweep.slides):
