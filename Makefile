@@ -6,7 +6,7 @@ KAFKA_PORT ?= 9092
 .PRECIOUS: .venv-%/installed
 
 demo: .venv-demo/installed
-	.venv-demo/bin/python examples/demo.py
+	.venv-demo/bin/python examples/demo.py $(DEMO_ARGS)
 
 test: .venv-test/installed
 	.venv-test/bin/ruff check .
