@@ -43,6 +43,10 @@ class Event(_Bare, gc=False):
 _parser = Parser(Event | None)
 
 
+def is_change_event(message: Any) -> bool:
+    return type(message) is dict and message.keys() >= {"before", "after", "op"}
+
+
 def parse_events(messages: Sequence[bytes]) -> list[Event]:
     try:
         return list(map(_unwrapped, _parser.parse(messages)))

@@ -16,15 +16,14 @@ from .batches import MAX_UPDATES as MAX_UPDATES
 from .batches import as_batch, holds_columns
 from .columns import signs, to_batch, without_zeros
 from .envelope import Envelope, optional_keys, wrapper_of
+from .events import is_change_event
 from .layout import VALUE_TYPES, Layout, Slot, at, slots_of
 from .ops import words
 from .packed import Packed
-from .parsing import Parser, explain, loosely, loosely_all
+from .parsing import Parser, explain, loosely, loosely_all, parse_any
 from .unread import Unread
 
 VERSION_KEY, VERSION = "sparsiflow", 1
-
-_WELL_FORMED = Parser(Any)
 
 
 class NativeFormat(Envelope):
@@ -54,7 +53,7 @@ class NativeFormat(Envelope):
 
     def decode_rows(self, messages: Sequence[bytes]) -> tuple[Batch, Bools]:
         messages = self._unwrapped(self._encodings.plain(messages, set(self._optional) - {"weight"}))
-        kept = list(map(self._keeps_row, messages, loosely_all(messages)))
+        kept = list(map(self._keeps_row, parse_any(messages)))
         values = self._values(list(compress(messages, kept)))
         if holds_columns(values):
             raise InvalidUpdateError("it holds a batch of updates, and with --upsert a record is one row")
@@ -77,13 +76,11 @@ class NativeFormat(Envelope):
             parsed = [message for message in loosely_all(self._unwrapped(messages)) if type(message) is dict]
         return list(self._unread.notices(parsed))
 
-    def _keeps_row(self, message: bytes, parsed: Any) -> bool:
+    def _keeps_row(self, parsed: Any) -> bool:
         paths = self._layout.paths
         deleted = str(at(parsed, paths.get("op"))).strip().lower() in self._deletes
-        if not (deleted or self._unread.removes_row(parsed) or at(parsed, paths.get("weight")) is None):
-            return True
-        _WELL_FORMED.parse([message])
-        return _is_change_event(parsed)  # which is then refused, like the other events of its topic
+        gone = deleted or self._unread.removes_row(parsed) or at(parsed, paths.get("weight")) is None
+        return not gone or is_change_event(parsed)  # which is then refused, like the other events of its topic
 
     def _values(self, messages: Sequence[bytes]) -> dict[str, list[Any]]:
         try:
@@ -100,8 +97,7 @@ class NativeFormat(Envelope):
     def _payload(self, message: bytes) -> bytes:
         if not (wrapper := wrapper_of(message)):
             return message
-        _WELL_FORMED.parse([message])
-        if type(row := loosely(payload := bytes(wrapper.payload))) is not dict:
+        if type(row := parse_any([payload := bytes(wrapper.payload)])[0]) is not dict:
             return payload
         self._decode_decimals(row, decimals.scales(bytes(wrapper.schema)))
         return msgspec.json.encode(row)
@@ -109,7 +105,7 @@ class NativeFormat(Envelope):
     def _explain(self, error: msgspec.ValidationError, message: bytes) -> str:
         if (parsed := loosely(message)) is None:
             return "it is the text null, as a removed row is in a table's topic; give --upsert"
-        if _is_change_event(parsed) or _is_change_event(at(parsed, ("payload",))):
+        if is_change_event(parsed) or is_change_event(at(parsed, ("payload",))):
             return "it looks like a Debezium change event; give --format debezium"
         if str(error).endswith(f"`$.{VERSION_KEY}`"):
             return f"its key {VERSION_KEY} names a version other than {VERSION}; upgrade"
@@ -118,7 +114,3 @@ class NativeFormat(Envelope):
 
 def _one_or_many(kind: Any) -> Any:
     return kind | list[kind] | Packed
-
-
-def _is_change_event(message: Any) -> bool:
-    return type(message) is dict and message.keys() >= {"before", "after", "op"}

@@ -71,6 +71,17 @@ class Parser:
             raise InvalidUpdateError(_why_malformed(message, error)) from None
 
 
+_ANY = Parser(Any)
+
+
+def parse_any(messages: Sequence[bytes]) -> list[Any]:
+    """Messages of any shape. Raises InvalidUpdateError."""
+    try:
+        return _ANY.parse(messages)
+    except msgspec.ValidationError as error:  # a number out of range
+        raise InvalidUpdateError(str(error)) from None
+
+
 def loosely(message: bytes) -> Any:
     """A message of any shape. Of one that is malformed, the pairs of keys and words that can be made out."""
     try:

@@ -1,6 +1,8 @@
 """Looks at the keys of native messages that are not read, for one that marks the deletes or holds the weights."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, repeat
 from typing import Any
 
@@ -10,7 +12,7 @@ from sparsiflow_sketches.errors import InvalidUpdateError
 
 from ..protocols import FormatSettings
 from ..protocols.formats import Notice
-from ..settings.formats import IGNORED
+from ..settings.formats import IGNORED, path_of
 from .clues import MOST_WORDS, holds_weights, is_delete_flag, marks_deletes, spelt
 from .layout import Layout, Path, at
 from .ops import OP_WORDS, UPDATE, words
@@ -19,6 +21,10 @@ from .packed import Packed
 FLATTENED = ("__deleted", "__op")
 """Debezium adds these to the rows that it has taken out of their change events."""
 
+UNDOES = re.compile(r"(?:^|[._-])(?:un(?!known|spec|set|def)|cancel|refund|rever[st]|void|close|drop|expire)")
+"""Words that may mean a delete: enough for a suggestion, and too little for a doubt."""
+
+_TRUTHS = [("false", "true"), ("0", "1"), ("n", "y"), ("no", "yes"), ("f", "t")]
 _DEPTH, _MOST_KEYS = 3, 1000
 _SCALARS = (str, int, float, bool)
 
@@ -100,27 +106,29 @@ class Unread:
 def _as_op(path: Path, values: set[Any]) -> Iterator[Notice]:
     key, few = _shown(path), list(islice(values, MOST_WORDS + 1))
     marks = (len(few) <= MOST_WORDS or is_delete_flag(path[-1])) and marks_deletes(path[-1], few)
-    if path[-1] in FLATTENED and values:
+    if not (marks or (path[-1] in FLATTENED and values)):
+        return
+    own = f" --op-words {guess}" if (guess := guessed_words(path[-1], few)) else ""
+    if path[-1] in FLATTENED:
         what = "marks deletes, which count as inserts" if marks else "shows rows whose updates add to their old weight"
-        cure = f"for a table's rows give run --upsert; else --op-field {key}{op_words_for(path, few)}, or --op-field -"
+        cure = f"for a table's rows give run --upsert; else --op-field {key}{own}, or --op-field -"
         yield Notice("unkeyed" if marks else "redelivery", f"op in {key}", f"the key {key} {what}; {cure}")
-    elif marks:
-        cure = f"give --op-field {key}{op_words_for(path, few)} to read it, or --op-field - to do without"
+    else:
+        cure = f"give --op-field {key}{own} to read it, or --op-field - to do without"
         yield Notice("doubt", f"op in {key}", f"the key {key} looks like the mark of a delete, and is not read; {cure}")
 
 
-def op_words_for(path: Path, values: Sequence[Any]) -> str:
-    """The flag that a key with these values needs beside --op-field, as far as it can be guessed."""
-    seen = sorted(set(map(spelt, values)))
-    if is_delete_flag(path[-1]):
-        pairs = [("false", "true"), ("0", "1"), ("n", "y"), ("no", "yes"), ("f", "t")]
-        no, yes = next((pair for pair in pairs if set(seen) <= set(pair)), ("NO", "YES"))
-        return f" --op-words {no}=insert,{yes}=delete"
-    own = [word for word in seen if word not in OP_WORDS]
-    if not all(word.replace("_", "").replace(".", "").replace("-", "").isalnum() and len(word) < 60 for word in own):
-        return " --op-words WORD=insert,WORD=delete"
-    pairs = [(word, "delete" if marks_deletes("op", [word]) else "insert") for word in own]
-    return f" --op-words {','.join(map('='.join, pairs))}" if own else ""
+def guessed_words(name: str, values: Iterable[Any]) -> str | None:
+    """What --op-words has to say, if anything, for a key with these values to be read as the op."""
+    seen = set(map(spelt, values))
+    if is_delete_flag(name):
+        no, yes = next((pair for pair in _TRUTHS if seen <= set(pair)), ("NO", "YES"))
+        return f"{no}=insert,{yes}=delete"
+    own = sorted(seen - OP_WORDS.keys())
+    if not all(re.fullmatch(r"[\w.-]{1,60}", word) for word in own):
+        return "WORD=insert,WORD=delete"
+    ops = ["delete" if marks_deletes("op", [word]) or UNDOES.search(word) else "insert" for word in own]
+    return ",".join(map("=".join, zip(own, ops, strict=True))) or None
 
 
 def _unpacked(column: dict[str, Any]) -> list[Any]:
@@ -135,6 +143,4 @@ def _distinct(values: list[Any]) -> set[Any]:
 
 
 def _shown(path: Path) -> str:
-    """As a flag takes it."""
-    text = ".".join(key.replace(".", "\\.") for key in path)[:200]
-    return text if text.replace(".", "").replace("_", "").isalnum() else repr(text).replace("\\\\", "\\")
+    return shlex.quote("".join(filter(str.isprintable, path_of(path)[:200])))

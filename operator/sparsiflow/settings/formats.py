@@ -1,6 +1,7 @@
 """Settings that say how messages are read."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,10 @@ IGNORED = "-"
 def keys_of(path: str) -> tuple[str, ...]:
     r"""`payer.id` is the key `id` inside `payer`. A dot that belongs to a key is written `\.`."""
     return tuple(key.replace("\\.", ".") for key in re.split(r"(?<!\\)\.", path))
+
+
+def path_of(keys: Iterable[str]) -> str:
+    return ".".join(key.replace(".", "\\.") for key in keys)
 
 
 def _path(text: str) -> str:
