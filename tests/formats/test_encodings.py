@@ -170,7 +170,8 @@ def test_a_key_outlasts_its_schemas_id(registry):
 def test_bare_records_by_a_schema_file(tmp_path):
     (tmp_path / "edge.avsc").write_text(json.dumps(EDGE))
     assert edges(decode(avro(EDGE, ONE), schema=str(tmp_path / "edge.avsc"))) == [(1, "1", "bo", 2.5, "")]
-    text = 'syntax = "proto3"; import "party.proto"; message Id { int32 n = 1; } message Pay { shop.Party a = 1; Id b = 2; }'
+    text = 'syntax = "proto3"; import "party.proto"; message Id { int32 n = 1; }'
+    text += "message Pay { shop.Party a = 1; Id b = 2; }"
     message = compiled(tmp_path, party=PARTY, pay=text)["Pay"](a={"name": "ada"}, b={}).SerializeToString()
     for name in ("pay.proto", "all.desc"):
         batch = decode(message, schema=str(tmp_path / name), source_field="a.name", target_field="b.n")

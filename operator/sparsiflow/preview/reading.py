@@ -68,7 +68,7 @@ class Reading:
         return texts.values()
 
     def parsed(self, record: Record) -> Any:
-        """The value without the wrapper of Kafka Connect's JSON, unless the paths lead through that. UNSET if unreadable."""
+        """The value, or UNSET. Kafka Connect's wrapper is taken off, unless the paths lead through it."""
         try:
             (value,) = [None] if record.value is None else parse_any(self._encodings.plain([self._message(record)]))
         except InvalidUpdateError:
