@@ -1,0 +1,71 @@
+"""Applies a partition's Arrow batches to a sketch. A cell means what it means in a Parquet file."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sparsiflow_sketches.errors import InvalidUpdateError
+
+from ..files.errors import FileError
+from ..files.reading.arrow import cells_of
+from ..files.reading.piece import converted
+from ..files.reading.values import Converter
+from ..files.text.numbers import Numbers
+from ..formats.clues import MOST_WORDS, marks_deletes
+from ..protocols import Field, Sketch
+
+_BATCH_BYTES = 16 << 20
+_ADVICE_ON_FLAGS = re.compile(r"; [^;']*--[a-z][^']*$")
+
+
+def apply_all(sketch: Sketch, batches: Iterable[Any], fields: Sequence[Field], suspects: Sequence[str]) -> None:
+    """The batches have the columns that `schema.chosen` gives."""
+    for batch in _gathered(batches):
+        roles = batch.num_columns - len(suspects)
+        for name, column in zip(suspects, batch.columns[roles:], strict=True):
+            if marks_deletes(name, column.unique()[: 2 * MOST_WORDS].to_pylist()):
+                cause = f"the column {name} seems to mark deletes, which would count as inserts"
+                raise InvalidUpdateError(f"{cause}; make a column op of it, or drop it")
+        _apply(sketch, batch.select(range(roles)), fields)
+
+
+def _gathered(batches: Iterable[Any]) -> Iterator[Any]:
+    """Spark's 10,000 rows are too few to pay for a batch's fixed costs."""
+    waiting, size = [], 0
+    for batch in filter(len, batches):
+        waiting.append(batch)
+        size += batch.nbytes
+        if size >= _BATCH_BYTES:
+            yield pa.concat_batches(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield pa.concat_batches(waiting)
+
+
+def _apply(sketch: Sketch, batch: Any, fields: Sequence[Field]) -> None:
+    # The decimal mark is fixed: one that was learned from the cells would depend on the partitioning.
+    converter = Converter(fields, Numbers(".", ","), protected=False)
+    by_name = {field.name: field for field in fields}
+    try:
+        cells = {role: cells_of(batch.column(role), role, by_name.get(role), 0) for role in batch.column_names}
+        piece = converted(converter, cells, np.arange(len(batch)))
+    except FileError as error:
+        raise _bad_row(error.cause, batch, error.line) from None
+    except pa.ArrowInvalid as error:
+        raise _bad_row(f"a cell cannot be read: {error}", batch, None) from None
+    try:
+        sketch.apply(piece.batch.sign, **piece.batch.columns)
+    except InvalidUpdateError as error:
+        raise _bad_row(str(error), batch, None if error.index is None else piece.line(error.index)) from None
+
+
+def _bad_row(cause: str, batch: Any, at: int | None) -> InvalidUpdateError:
+    """A DataFrame's rows have no numbers, so the row is shown."""
+    cause = _ADVICE_ON_FLAGS.sub("", cause)
+    if at is None:
+        return InvalidUpdateError(cause)
+    (row,) = batch.slice(at, 1).to_pylist()
+    return InvalidUpdateError(f"{cause}, in the row " + ", ".join(f"{role}={cell!r:.60}" for role, cell in row.items()))
