@@ -36,7 +36,7 @@ def advise(reading: Reading, records: Sequence[Record], compacted: bool) -> tupl
     keyed = all(record.key is not None for record in records)
     upsert = reading.input.upsert or (keyed and (format == "debezium" or flattened or removes or compacted))
     if format == "debezium":
-        rows = [row for event in events if type(row := event["after"] or event["before"]) is dict]
+        rows = [event["after"] for event in events if type(event["after"]) is dict]
     changes: dict[str, Any] = {"format": format} if format != settings.format else {}
     changes |= guessed_fields(rows, reading.kind.fields, replace(settings, format=format), upsert)
     try:
