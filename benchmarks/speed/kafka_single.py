@@ -1,8 +1,8 @@
 """One edge a message, against a kafka-python loop that only polls and a Quix Streams app that counts edges."""
 
+import os
 import statistics
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -29,7 +29,7 @@ def rows(repeats: int) -> Iterator[Row]:
             writer.write(Message(topic, b'{"source": %d, "target": %d}' % pair, b"%d" % pair[0]) for pair in pairs)
         with rare_collections():  # as the command runs, and so for the bare loop too
             ours, bare = medians(repeats, lambda: consume(pipeline, count), lambda: only_poll(servers, topic, count))
-        app = [sys.executable, "-m", "benchmarks.speed.kafka_quix", servers, topic, str(count)]
+        app = [os.environ["QUIX_PYTHON"], "-m", "benchmarks.speed.kafka_quix", servers, topic, str(count)]
         quix = statistics.median(float(subprocess.check_output(app)) for _ in range(repeats))
     for name, seconds, factor in (("a loop that only polls", bare, 0.75), ("Quix Streams", quix, 2)):
         rates = count / ours / 1e3, count / seconds / 1e3

@@ -11,7 +11,7 @@ from tests.support.pipeline import Pipeline, until
 pytestmark = pytest.mark.kafka
 
 
-@pytest.fixture(params=["file", "kafka"])
+@pytest.fixture(params=["file", "kafka", "confluent"])
 def each(request, topic, tmp_path):
     address = tmp_path / "topics" if request.param == "file" else request.getfixturevalue("bootstrap_servers")
     with Pipeline(topic, tmp_path, transport=request.param, bootstrap_servers=str(address)) as pipeline:

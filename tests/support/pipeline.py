@@ -89,6 +89,8 @@ class Pipeline(ExitStack):
 
     def __init__(self, names, folder, **connection):
         super().__init__()
+        if transport := os.environ.get("SPARSIFLOW_TRANSPORT"):  # runs any test on another client
+            connection.setdefault("transport", transport)
         self.input, self.output, self.deltas, self.group = map(names, ("in", "out", "deltas", "group"))
         self.folder, self.state, self.connection = folder, folder / "state", connection
         topics = {"input_topic": self.input, "output_topic": self.output}

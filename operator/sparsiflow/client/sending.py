@@ -4,11 +4,9 @@ import hashlib
 import os
 import re
 import socket
-import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from typing import IO
 
 import numpy as np
 
@@ -17,17 +15,26 @@ from sparsiflow_sketches.updates.columns import as_weights
 from sparsiflow_sketches.updates.names import as_names
 
 from .. import plugins
-from ..files.progress import progress
 from ..files.reading import feed
 from ..files.text.source import opened
-from ..formats.encoding import encode
 from ..kinds.rows import open_matrix
 from ..protocols import Batch, Field, FormatSettings
-from ..protocols.transports import FencedError, Message, Transport, UnavailableError
+from ..protocols.transports import (
+    AbortedError,
+    Broker,
+    ExpiredError,
+    FencedError,
+    Message,
+    Transport,
+    TransportError,
+    UnavailableError,
+)
+from ..service.intake.topics import Outage, message_limit
 from ..settings.connection import ConnectionSettings
 from ..settings.files import ReadSettings
 from ..settings.send import SendSettings
 from ..transports import connect
+from .spool import Spool as _Spool
 
 
 def send(
@@ -48,33 +55,8 @@ def send(
             spool.add(batch)
 
         updates = sum(feed(path, fields, reading, formats, take) for path in paths)
-        _write(transport, settings.topic, _writer_name(paths, settings.topic), spool)
+        _write(transport, settings, _writer_name(paths, settings.topic), spool, Outage(connection.max_outage))
     return updates
-
-
-class _Spool:
-    """Messages that wait in a temporary file."""
-
-    def __init__(self) -> None:
-        self._file: IO[bytes] = tempfile.SpooledTemporaryFile(64 << 20)  # noqa: SIM115
-        self._lengths: list[int] = []
-
-    def add(self, batch: Batch) -> None:
-        try:
-            self._lengths += map(self._file.write, encode(batch))
-        except OSError as error:
-            cause = f"cannot keep the messages in {tempfile.gettempdir()}: {error.strerror}"
-            raise SparsiflowError(f"{cause}; set TMPDIR. Nothing was sent") from error
-
-    def messages(self, topic: str) -> Iterator[Message]:
-        self._file.seek(0)
-        with progress(f"sending to {topic}", sum(self._lengths)) as bar:
-            for length in self._lengths:
-                yield Message(topic, self._file.read(length))
-                bar.update(length)
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def _names_rows(path: str, reading: ReadSettings, formats: FormatSettings) -> bool:
@@ -107,20 +89,39 @@ def _writer_name(paths: Sequence[str], topic: str) -> str:
     return f"sparsiflow.send.{hashlib.sha256(repr((socket.gethostname(), topic, places)).encode()).hexdigest()[:24]}"
 
 
-def _write(transport: Transport, topic: str, name: str, spool: _Spool) -> None:
-    drawn = False
+def _write(transport: Transport, settings: SendSettings, name: str, spool: _Spool, outage: Outage) -> None:
+    """Starts again as long as it is sure that nothing has been committed."""
+    topic, drawn, expired = settings.topic, False, False
 
     def messages() -> Iterator[Message]:
         nonlocal drawn
         yield from spool.messages(topic)
         drawn = True
 
-    try:
-        transport.create(topic)
-        with closing(transport.writer(name)) as writer:
-            writer.write(messages())
-    except FencedError as error:
-        raise SparsiflowError("a later send of the same files has taken over; this one counts for nothing") from error
-    except UnavailableError as error:
-        outcome = f"all or none of it is in {topic}: look before you send it again" if drawn else "nothing was sent"
-        raise SparsiflowError(f"{error}; {outcome}") from error
+    while True:
+        drawn, writer = False, None
+        try:
+            transport.create(topic)
+            spool.message_limit = message_limit(transport, topic)
+            brief = isinstance(transport, Broker) and transport.brief_writer(name, settings.transaction_timeout)
+            with closing(writer := brief or transport.writer(name)):
+                return writer.write(messages())
+        except FencedError as error:
+            raise SparsiflowError(
+                "a later send of the same files has taken over; this one counts for nothing"
+            ) from error
+        except ExpiredError as error:
+            if expired or not drawn:  # else an outage may have held up its commit
+                raise SparsiflowError(
+                    f"{error}; nothing was sent. Send less at once, or raise --transaction-timeout: a send that is "
+                    "killed holds up the topic's readers for that long"
+                ) from error
+            expired = True
+        except UnavailableError as error:
+            if writer and not isinstance(error, AbortedError):
+                doubt = f"all or none of it is in {topic}: look before you send it again"
+                raise SparsiflowError(f"{error}; {doubt if drawn else 'nothing was sent'}") from error
+            try:
+                outage.note(error)
+            except TransportError as last:
+                raise SparsiflowError(f"{last}; nothing was sent") from error

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any
 
 import msgspec
@@ -19,6 +19,7 @@ from ..service.intake.topics import Outage, Watcher, require
 from ..settings.connection import ConnectionSettings
 from ..settings.keywords import from_keywords
 from ..settings.service import SubscribeSettings
+from ..state.offsets import same_topic
 from ..transports import connect
 from ..wire import table
 from ..wire.chunks import Assembler
@@ -41,12 +42,14 @@ def subscribe(bootstrap_servers: Any, topic: str, **settings: Any) -> Generator[
 
 
 def results(connection: ConnectionSettings, settings: SubscribeSettings) -> Generator[Result, None, None]:
-    with closing(connect(connection)) as transport:
-        require(transport, settings.topic, min(connection.broker_timeout, 10))  # the operator may be starting too
-        with (
-            closing(Watcher(transport, [settings.topic], connection.max_outage)) as watcher,
-            closing(_Subscription(transport, watcher, connection, settings).payloads()) as payloads,
-        ):
+    with closing(connect(connection)) as transport, ExitStack() as cleanup:
+
+        def watch(opened: ExitStack) -> Watcher:
+            require(transport, settings.topic, min(connection.broker_timeout, 10))  # the operator may be starting too
+            return opened.enter_context(closing(Watcher(transport, [settings.topic], connection.max_outage)))
+
+        watcher = Outage(connection.max_outage).endure(cleanup, watch, lambda: True)
+        with closing(_Subscription(transport, watcher, connection, settings).payloads()) as payloads:
             for manifest, payload in payloads:
                 yield as_result(manifest, payload)
                 if settings.once:
@@ -73,7 +76,7 @@ class _Subscription:
         default = _ONCE_SECONDS if settings.once else math.inf
         self._wait = default if settings.wait is None else settings.wait
         self._deadline = time.monotonic() + self._wait
-        self._given = 0
+        self._given, self._topic_id = 0, watcher.first[settings.topic].id
 
     def payloads(self) -> Generator[tuple[Manifest, bytes], None, None]:
         while True:
@@ -118,7 +121,9 @@ class _Subscription:
                 self._check(idle=not polled and start >= newest)
 
     def _check(self, idle: bool) -> None:
-        if self._watcher.topics()[self._topic].id != self._watcher.first[self._topic].id:
+        topic_id = self._watcher.topics()[self._topic].id
+        if not same_topic(self._topic_id, topic_id):
             raise SparsiflowError(f"the topic {self._topic} was deleted and made again; subscribe anew")
+        self._topic_id = self._topic_id or topic_id
         if idle and time.monotonic() > self._deadline:
             raise SparsiflowError(f"no sparsifier came on {self._topic} in {self._wait:g}s (--wait)")

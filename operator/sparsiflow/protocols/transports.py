@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 from sparsiflow_sketches.errors import SparsiflowError
 
@@ -17,12 +17,32 @@ class UnavailableError(TransportError):
     """Try again, with a new reader or writer. A write that raised this may or may not have been committed."""
 
 
+class AbortedError(UnavailableError):
+    """Nothing of the write was committed."""
+
+
+class ExpiredError(AbortedError):
+    """The write took longer than its transaction was allowed to."""
+
+
 class FencedError(TransportError):
     """A later writer has taken this writer's name."""
 
 
 class OffsetError(TransportError):
     """A reader's position is not in the log."""
+
+
+class DivergedError(OffsetError):
+    """The log has lost records from before a reader's position, and others may have taken their offsets."""
+
+    @classmethod
+    def at(cls, partition: "Partition", offset: int) -> Self:
+        return cls(
+            f"the log of {partition} has diverged: the broker has lost records before offset {offset} that were "
+            "already read, as after an unclean leader election. Restore a checkpoint from before the loss, or rebuild "
+            "on an empty --state-dir (and workers with a new --group and --delta-topic)"
+        )
 
 
 class Partition(NamedTuple):
@@ -62,6 +82,8 @@ class Records:
     """Milliseconds since 1970; negative where a record has none. Like `keys`, None if the transport keeps none."""
     schema_ids: Sequence[bytes | None] | None = None
     """The header `__value_schema_id`, in which a registry's producer may put the framing. None if no record has it."""
+    epoch: int = -1
+    """The leader epoch in which these records, and the offset before `end`, were written. -1 if it is not known."""
 
 
 class Message(NamedTuple):
@@ -126,9 +148,45 @@ class History(Protocol):
         """For each, an offset before which no record has a timestamp of `time` or later: the first such, or the end."""
 
 
-class Commit(NamedTuple):
+@runtime_checkable
+class Broker(Protocol):
+    """What a transport adds if its logs can lose their ends, its writers' names expire, or its messages have a limit.
+
+    While a long answer is on its way, its readers give empty `Records` that end where they began, as a sign of life.
+    """
+
+    timeout: float
+    """Seconds without any progress after which the broker counts as away."""
+
+    def resume(self, positions: Mapping[Partition, int], epochs: Mapping[Partition, int]) -> Reader:
+        """Given the `Records.epoch` of each position, raises DivergedError if the log has changed, now or later."""
+
+    def uncommitted(self, positions: Mapping[Partition, int]) -> Reader:
+        """A reader that also gives the records of open and aborted transactions."""
+
+    def claim(self, name: str, trace: Message) -> Writer:
+        """Like `writer`, and leaves `trace` in an aborted transaction, where only `uncommitted` finds it."""
+
+    def brief_writer(self, name: str, seconds: float) -> Writer:
+        """For a last write. Its transaction ends within `seconds`, and its commit waits out an outage."""
+
+    def message_limit(self, topic: str) -> int:
+        """The bytes of key and value that a message should keep within. Ask again after an AbortedError."""
+
+
+class _Commit(NamedTuple):
     offset: int
     note: str
+
+
+class Commit(_Commit):
+    epoch: int
+    """As in `Records`. It stands outside the tuple, which a transport may unpack."""
+
+    def __new__(cls, offset: int, note: str, epoch: int = -1) -> Self:
+        commit = super().__new__(cls, offset, note)
+        commit.epoch = epoch
+        return commit
 
 
 class Share(Protocol):

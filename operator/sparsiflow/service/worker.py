@@ -11,7 +11,7 @@ import msgspec
 from sparsiflow_sketches.errors import MismatchError, SettingsError, SparsiflowError
 
 from .. import faults
-from ..protocols.transports import Commit, Groups, Message, Share, UnavailableError
+from ..protocols.transports import Commit, DivergedError, ExpiredError, Groups, Message, Share, UnavailableError
 from ..settings.service import WORKER_GROUPS, WorkerSettings
 from ..settings.sources import Sources
 from ..state.ledger import Ledger
@@ -23,12 +23,12 @@ from ..wire.messages import Delta
 from . import deltas
 from .intake.ingest import Ingest
 from .intake.inputs import Inputs
-from .intake.topics import Watcher
+from .intake.topics import Watcher, message_limit
 from .process import POLL_SECONDS, Process
 
 log = logging.getLogger(__name__)
 
-_MOST_DELTA_BYTES = 256 << 20  # one transaction has to carry it within --broker-timeout
+_MOST_DELTA_BYTES = 256 << 20
 _MOST_REFUSED = 10_000
 _NOTE = "sparsiflow:"
 
@@ -46,21 +46,19 @@ class Worker(Process):
             raise SettingsError("a worker needs --seed: the same as the other workers' and the operator's")
         self._delta_topic = self._input.delta_topic
         self._dead_topic = self._input.dead_letters_for(self._delta_topic)
+        self._most_bytes = min(self._limit.bytes // 2, _MOST_DELTA_BYTES)
+        self.status.worker = True
 
     def _run(self, cleanup: ExitStack) -> None:
-        own, topics = cleanup.enter_context, self._input.input_topic
         self._state = State(self._settings, self._kind.create(self._settings))
         identity = msgspec.json.encode([self._settings.kind_name, dict(self._state.sketch.identity)], order="sorted")
         self._note = _NOTE + hashlib.sha256(identity).hexdigest()[:16]
-        self._transport = transport = own(closing(connect(self._connection)))
+        self._transport = transport = cleanup.enter_context(closing(connect(self._connection)))
         if not isinstance(transport, Groups):
             raise SettingsError(
                 f"the transport {self._connection.transport} has no consumer groups, which workers need"
             )
-        self._watcher = own(closing(Watcher(transport, topics, self._connection.max_outage)))
-        transport.create(self._delta_topic)
-        transport.create(self._dead_topic)
-        self._member = own(closing(transport.join(self._options.group, topics)))
+        self._outage.endure(cleanup, lambda opened: self._join(opened, transport), self._going_on)
         idle_since = time.monotonic()
         while self._going_on():
             try:
@@ -72,6 +70,13 @@ class Worker(Process):
             except UnavailableError as error:
                 self.status.ready = False
                 self._outage.note(error)
+
+    def _join(self, opened: ExitStack, groups: Groups) -> None:
+        own, topics = opened.enter_context, self._input.input_topic
+        self._watcher = own(closing(Watcher(self._transport, topics, self._connection.max_outage)))
+        self._transport.create(self._delta_topic)
+        self._transport.create(self._dead_topic)
+        self._member = own(closing(groups.join(self._options.group, topics)))
 
     def _await_share(self, since: float) -> None:
         self._watcher.topics()
@@ -104,16 +109,20 @@ class Worker(Process):
                 self._ingest.take(polled)
         except UnavailableError:
             raise
+        except DivergedError as error:  # the group's offsets may lie before the loss; if not, they are refused
+            raise UnavailableError(f"dropping the delta: {error}") from error
         except SparsiflowError:
             if self._watcher.connected:
                 self._commit(share)  # what came before the fault is good
             raise
-        status, size = self.status, self._state.sketch.nbytes
-        status.lag, status.state_bytes, status.ready = inputs.lag, size, self._watcher.connected
+        if not (inputs.lag or self._state.ledger.inputs.begun()):
+            self._outage.end()
+        status, size, recovering = self.status, self._state.sketch.nbytes, self._outage.ongoing
+        status.lag, status.state_bytes, status.ready = inputs.lag, size, self._watcher.connected and not recovering
         refused = self._ingest.refused
-        full = size + sum(len(one.value) for one in refused) > min(self._limit.bytes // 2, _MOST_DELTA_BYTES)
+        full = size + sum(len(one.value) for one in refused) > self._most_bytes
         finishing = self._input.until_caught_up and inputs.caught_up
-        if full or finishing or len(refused) > _MOST_REFUSED or time.monotonic() >= self._due:
+        if full or finishing or recovering or len(refused) > _MOST_REFUSED or time.monotonic() >= self._due:
             self._commit(share)
         if finishing and self._group_has_caught_up():
             self.stop()
@@ -126,27 +135,32 @@ class Worker(Process):
                     f"the group {self._options.group} has made deltas with other settings: give this worker the same "
                     "--seed, --epsilon, --engine and --dictionary"
                 )
-            offsets.begin(partition, topics[partition.topic].id, commit.offset)
+            offsets.begin(partition, topics[partition.topic].id, commit.offset, commit.epoch)
         return offsets
 
     def _begin_delta(self) -> None:
         """In place, since the inputs share the ledger's offsets and its list of losses."""
         ledger = self._state.ledger
         for read in list(ledger.inputs):
-            ledger.inputs.begin(partition_of(read), read.topic_id, read.end)
-        ledger.lost.clear()
+            ledger.inputs.begin(partition_of(read), read.topic_id, read.end, read.epoch)
+        for noted in (ledger.lost, ledger.doubts, ledger.snapshots, ledger.positions):
+            noted.clear()
         ledger.updates = ledger.nulls = ledger.dead_letters = 0
-        self._state.sketch = self._kind.create(self._settings)
+        sketch = self._kind.create(self._settings)
+        self._state.sketch = sketch.new_delta() if hasattr(sketch, "new_delta") else sketch
         self._due = time.monotonic() + self._options.delta_every
 
     def _commit(self, share: Share) -> None:
         ledger, status = self._state.ledger, self.status
         if ledger.inputs.begun():
-            delta, payload = deltas.pack(self._state)
-            commits = {partition_of(read): Commit(read.end, self._note) for read in delta.offsets}
+            delta, payload = deltas.pack(self._state, message_limit(self._transport, self._delta_topic))
+            commits = {partition_of(read): Commit(read.end, self._note, read.epoch) for read in delta.offsets}
+            messages = self._messages(payload, delta, message_limit(self._transport, self._dead_topic))
             try:
-                share.commit(self._messages(payload, delta), commits)
-            except UnavailableError:
+                share.commit(messages, commits)
+            except UnavailableError as error:
+                if isinstance(error, ExpiredError):  # one transaction has to carry it
+                    self._most_bytes = self._state.sketch.nbytes // 2
                 log.warning("dropping the delta; reading on from the group's offsets")
                 raise
             faults.reach("delta-committed")
@@ -157,12 +171,12 @@ class Worker(Process):
             status.dead_letters += ledger.dead_letters
             self._ingest.refused.clear()
             self._begin_delta()
+            self._outage.end()
         self._due = time.monotonic() + self._options.delta_every
-        self._outage.end()
 
-    def _messages(self, payload: bytes, delta: Delta) -> Iterator[Message]:
+    def _messages(self, payload: bytes, delta: Delta, letter_limit: int) -> Iterator[Message]:
         for refusal in self._ingest.refused:
-            yield from refusal.letters(self._dead_topic, self._options.group)
+            yield from refusal.letters(self._dead_topic, self._options.group, letter_limit)
         yield from chunked(self._delta_topic, payload, delta)
 
     def _group_has_caught_up(self) -> bool:

@@ -11,6 +11,7 @@ from ..protocols.transports import Message
 from .messages import Chunk, Delta, Manifest, Seal, encode
 
 CHUNK_BYTES = 900_000  # with every header, under a broker's default limit of 1 MB
+_WRAPPING = 150  # a chunk's other fields, and its key
 
 
 class Stamp(TypedDict):
@@ -19,17 +20,18 @@ class Stamp(TypedDict):
     sha256: str
 
 
-def stamp(payload: bytes) -> Stamp:
-    """The fields of a seal that describe its payload."""
-    chunks = -(-len(payload) // CHUNK_BYTES)
+def stamp(payload: bytes, message_limit: int = CHUNK_BYTES + _WRAPPING) -> Stamp:
+    """The fields of a seal that describe its payload, cut into messages of at most `message_limit` bytes."""
+    chunks = -(-len(payload) // min(CHUNK_BYTES, message_limit - _WRAPPING))
     return Stamp(chunks=chunks, size=len(payload), sha256=hashlib.sha256(payload).hexdigest())
 
 
 def chunked(topic: str, payload: bytes, seal: Manifest | Delta) -> Iterator[Message]:
     """Results reuse their keys, so that compaction keeps the newest. Deltas never do, so that it would keep all."""
     prefix, last = ("chunk", "manifest") if isinstance(seal, Manifest) else (seal.id, seal.id)
+    size = -(-len(payload) // max(seal.chunks, 1))
     for index in range(seal.chunks):
-        chunk = Chunk(id=seal.id, index=index, data=payload[index * CHUNK_BYTES : (index + 1) * CHUNK_BYTES])
+        chunk = Chunk(id=seal.id, index=index, data=payload[index * size : (index + 1) * size])
         yield Message(topic, encode(chunk), f"{prefix}-{index}".encode(), 0)
     yield Message(topic, encode(seal), last.encode(), 0)
 

@@ -13,7 +13,7 @@ Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 ColumnType: TypeAlias = Literal["int64", "float64", "text"]
 
 
-class Range(msgspec.Struct, frozen=True):
+class Range(msgspec.Struct, frozen=True, omit_defaults=True):
     """The records of one partition from offset `start` up to, but without, `end`."""
 
     topic: str
@@ -21,6 +21,8 @@ class Range(msgspec.Struct, frozen=True):
     partition: Count
     start: Count
     end: Count
+    epoch: int = -1
+    """The leader epoch in which the offset before `end` was written, or -1."""
 
 
 class _Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
@@ -58,6 +60,8 @@ class Manifest(Seal, frozen=True, kw_only=True, tag="manifest"):
     columns: dict[str, ColumnType]
     rows: Count
     report: dict[str, Any]
+    revision: Count = 0
+    """Rises when the state changes although no update has come, as when a window moves on."""
 
 
 class Delta(Seal, frozen=True, kw_only=True, tag="delta"):
@@ -68,6 +72,10 @@ class Delta(Seal, frozen=True, kw_only=True, tag="delta"):
     seed_check: str
     nulls: Count
     dead_letters: Count
+    doubts: dict[str, str] = {}
+    """Like `snapshots` and `positions`, as in the ledger."""
+    snapshots: dict[str, int] = {}
+    positions: dict[str, tuple[str, str]] = {}
 
 
 class DeadLetter(_Message, frozen=True, kw_only=True, tag="dead-letter"):

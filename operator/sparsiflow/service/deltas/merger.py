@@ -42,7 +42,8 @@ class Merger:
 
     def _advance(self, records: Records, end: int) -> None:
         oldest = self._assembler.oldest_offset if records.partition.number == 0 else None
-        self._state.ledger.deltas.advance(records.partition, end if oldest is None else oldest)
+        place = (end, records.epoch) if oldest is None else (oldest, -1)
+        self._state.ledger.deltas.advance(records.partition, *place)
 
     def _take(self, value: bytes | None, offset: int) -> None:
         try:

@@ -13,12 +13,12 @@ from ...wire.messages import Delta
 from ...wire.veil import seed_check, veiled
 
 
-def pack(state: State) -> tuple[Delta, bytes]:
+def pack(state: State, message_limit: int) -> tuple[Delta, bytes]:
     """The seal and the payload."""
     ledger, identity, id = state.ledger, state.sketch.identity, uuid.uuid4().hex
     payload = veiled(state.sketch.to_bytes(), identity.get("seed"), id)
     delta = Delta(
-        **stamp(payload),
+        **stamp(payload, message_limit),
         id=id,
         kind=state.settings.kind_name,
         identity=without_seed(identity),
@@ -28,6 +28,9 @@ def pack(state: State) -> tuple[Delta, bytes]:
         updates=ledger.updates,
         nulls=ledger.nulls,
         dead_letters=ledger.dead_letters,
+        doubts=dict(ledger.doubts),
+        snapshots=dict(ledger.snapshots),
+        positions=dict(ledger.positions),
     )
     return delta, payload
 
@@ -46,5 +49,8 @@ def unpack(delta: Delta, payload: bytes, kind: SketchKind, like: State) -> State
         updates=delta.updates,
         nulls=delta.nulls,
         dead_letters=delta.dead_letters,
+        doubts=delta.doubts,
+        snapshots=delta.snapshots,
+        positions=delta.positions,
     )
     return State(like.settings, kind.load(veiled(payload, seed, delta.id), like.settings), ledger)

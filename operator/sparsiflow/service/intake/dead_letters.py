@@ -6,11 +6,12 @@ says from where in the dead-letter topic such letters can lie; those found there
 
 from ... import faults
 from ...protocols.transports import FencedError, Partition, Transport, UnavailableError, Writer
+from ...state.offsets import same_topic
 from ...state.state import State
 from ...wire.messages import DeadLetter, Range
 from .refusal import Refusal
 from .scan import scan
-from .topics import require
+from .topics import message_limit, require
 
 
 class DeadLetters:
@@ -18,7 +19,7 @@ class DeadLetters:
         self._transport, self._topic, self._owner = transport, topic, output_topic
         self._state, self._patience = state, patience
         self._writer: Writer | None = None
-        self._written: set[tuple[Partition, str, int]] = set()
+        self._written: set[tuple[Partition, int]] = set()
         transport.create(topic)
         if state.letters_from is None:
             self._move_mark()
@@ -28,10 +29,11 @@ class DeadLetters:
         if not refused:
             return
         try:
+            limit = message_limit(self._transport, self._topic)
             writer = self._writer or self._open()
-            new = [one for one in refused if (one.partition, one.topic_id, one.offset) not in self._written]
+            new = [one for one in refused if (one.partition, one.offset) not in self._written]
             if new:
-                writer.write(letter for one in new for letter in one.letters(self._topic, self._owner))
+                writer.write(letter for one in new for letter in one.letters(self._topic, self._owner, limit))
             faults.reach("dead-letters-written")
         except (UnavailableError, FencedError) as error:
             # An old instance may have taken the name. Only the output topic decides which of the two stops.
@@ -39,7 +41,7 @@ class DeadLetters:
             raise UnavailableError(str(error)) from error
         refused.clear()
         ends = self._state.ledger.inputs.ends()
-        self._written = {origin for origin in self._written if origin[2] >= ends.get(origin[0], origin[2] + 1)}
+        self._written = {origin for origin in self._written if origin[1] >= ends.get(origin[0], origin[1] + 1)}
         if not self._written:
             self._move_mark()
 
@@ -53,11 +55,12 @@ class DeadLetters:
         self._writer = self._transport.writer(f"sparsiflow.{self._owner}.dead-letters")
         topic, mark = require(self._transport, self._topic), self._state.letters_from
         span = topic.spans[Partition(self._topic, 0)]
-        start = max(span.start, mark.end if mark and mark.topic_id == topic.id else 0)
+        start = max(span.start, mark.end if mark and same_topic(mark.topic_id, topic.id) else 0)
         self._written = {
-            (Partition(letter.topic, letter.partition), letter.topic_id, letter.offset)
+            (Partition(letter.topic, letter.partition), letter.offset)
             for _, letter in scan(self._transport, self._topic, start, span.written, self._patience)
             if isinstance(letter, DeadLetter) and letter.refused_by == self._owner
+            if same_topic(letter.topic_id, self._state.ledger.inputs.topic_id(letter.topic))
         }
         return self._writer
 

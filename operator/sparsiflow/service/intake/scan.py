@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 
 from sparsiflow_sketches.errors import CorruptDataError
 
-from ...protocols.transports import Partition, Records, Transport, UnavailableError
+from ...protocols.transports import Broker, Partition, Records, Transport, UnavailableError
 from ...wire.messages import AnyMessage, Manifest, decode
 from .topics import settled
 
@@ -21,29 +21,41 @@ def messages_in(records: Records) -> Iterator[tuple[int, AnyMessage]]:
             yield offset, message
 
 
-def scan(transport: Transport, topic: str, start: int, end: int, patience: float) -> Iterator[tuple[int, AnyMessage]]:
-    """The messages of partition 0 from `start` until `end` has been passed."""
+def records_between(
+    transport: Transport, topic: str, start: int, end: int, patience: float, *, uncommitted: bool = False
+) -> Iterator[Records]:
+    """Those of partition 0 from `start` until `end` has been passed."""
     if start >= end:
         return
-    with closing(transport.reader({Partition(topic, 0): start})) as reader:
+    read = transport.uncommitted if uncommitted and isinstance(transport, Broker) else transport.reader
+    with closing(read({Partition(topic, 0): start})) as reader:
         deadline = time.monotonic() + patience
         while start < end:
             for records in reader.poll(0.05):
-                yield from messages_in(records)
+                yield records
                 start, deadline = records.end, time.monotonic() + patience
             if time.monotonic() > deadline:
                 raise UnavailableError(f"reading {topic} made no progress at offset {start} for {patience:g}s")
 
 
+def scan(transport: Transport, topic: str, start: int, end: int, patience: float) -> Iterator[tuple[int, AnyMessage]]:
+    for records in records_between(transport, topic, start, end, patience):
+        yield from messages_in(records)
+
+
 def newest_manifest(transport: Transport, topic: str, patience: float) -> tuple[int, Manifest] | None:
-    """With its offset. Looks back from the end in growing steps, since it is nearly always the last record."""
+    """With its offset."""
     span = settled(transport, topic).spans[Partition(topic, 0)]
-    end, step = span.end, 2
-    while end > span.start:
-        start = max(end - step, span.start)
+    for start, end in backwards(span.start, span.end):
         scanned = scan(transport, topic, start, end, patience)
-        manifests = [(offset, message) for offset, message in scanned if isinstance(message, Manifest)]
-        if manifests:
+        if manifests := [(offset, message) for offset, message in scanned if isinstance(message, Manifest)]:
             return manifests[-1]
-        end, step = start, step * 8
     return None
+
+
+def backwards(first: int, end: int) -> Iterator[tuple[int, int]]:
+    """Stretches that grow from the end back to `first`, for finding what is nearly always among the last records."""
+    step = 2
+    while end > first:
+        yield (start := max(end - step, first)), end
+        end, step = start, step * 3

@@ -3,14 +3,19 @@
 import logging
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import TypeVar
 
 from ...background import in_background
-from ...protocols.transports import Partition, Topic, Transport, TransportError, UnavailableError
+from ...protocols.transports import Broker, Partition, Topic, Transport, TransportError, UnavailableError
 
 log = logging.getLogger(__name__)
 
+Value = TypeVar("Value")
+
 _WATCH_SECONDS = 1.0
+_USUAL_LIMIT = 1_000_000
 
 
 def require(transport: Transport, name: str, patience: float = 1.0) -> Topic:
@@ -40,6 +45,10 @@ def has_settled(now: Topic, before: Topic) -> bool:
     return all(now.spans[key].end >= span.written for key, span in before.spans.items() if key in now.spans)
 
 
+def message_limit(transport: Transport, name: str) -> int:
+    return transport.message_limit(name) if isinstance(transport, Broker) else _USUAL_LIMIT
+
+
 class Outage:
     """Puts up with a broker that is away, for a while."""
 
@@ -61,6 +70,21 @@ class Outage:
 
     def end(self) -> None:
         self._since = None
+
+    def endure(self, cleanup: ExitStack, start: Callable[[ExitStack], Value], going_on: Callable[[], bool]) -> Value:
+        """Try `start` until the broker lets it finish. What it opens is closed on a failure, or else by `cleanup`."""
+        while True:
+            try:
+                with ExitStack() as opened:
+                    value = start(opened)
+                    cleanup.push(opened.pop_all())
+            except UnavailableError as error:
+                if not going_on():
+                    raise
+                self.note(error)
+            else:
+                self.end()
+                return value
 
 
 class Watcher:

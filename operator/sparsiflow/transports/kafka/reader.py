@@ -1,18 +1,21 @@
 """Reads committed records from given offsets, outside any consumer group."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
-from sparsiflow_sketches.errors import TooLargeError
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 
 from ...background import in_background
-from ...protocols.transports import OffsetError, Partition, Records
+from ...protocols.transports import DivergedError, OffsetError, Partition, Records
+from ..brokers.errors import inflated, no_answer
 from ..columns import LazyColumn, schema_id
 from . import inflation
-from .clients import Clients, cluster_of
+from .clients import Clients
+from .workarounds import mend_fetcher
 
 CONSUMER = {
     "isolation_level": "read_committed",
@@ -27,38 +30,86 @@ _FETCHING = {
     "max_poll_records": 10_000,
 }
 _GAP_SECONDS = 0.25
-_offset, _value, _key, _timestamp, _headers = map(attrgetter, ("offset", "value", "key", "timestamp", "headers"))
+_LONG_FETCH_SECONDS = 0.5
+_offset, _value, _key, _timestamp, _headers, _epoch = map(
+    attrgetter, ("offset", "value", "key", "timestamp", "headers", "leader_epoch")
+)
 
 
 class KafkaReader:
-    def __init__(self, clients: Clients, positions: Mapping[Partition, int]) -> None:
-        self._clients = clients
-        self._positions = {TopicPartition(*partition): offset for partition, offset in positions.items()}
+    def __init__(
+        self, clients: Clients, positions: Mapping[Partition, int], epochs: Mapping[Partition, int], isolation: str
+    ) -> None:
+        self._clients, self._isolation = clients, isolation
+        self._positions = {
+            TopicPartition(*key): OffsetAndMetadata(offset, "", epochs.get(key, -1))
+            for key, offset in positions.items()
+        }
         self._topic_ids: dict[str, Any] = dict.fromkeys(partition.topic for partition in positions)
-        self._gaps_seen = 0.0
-        self._consumer = self._open()
+        self._gaps_seen = self._heard = 0.0
+        self._open()
+        try:
+            with self._reading():
+                self._check_epochs()
+        except BaseException:
+            self.close()
+            raise
 
     def poll(self, timeout: float) -> list[Records]:
-        with self._clients.translated("reading"):
+        with self._reading():
             fetched = self._fetch(timeout)
             self._require_same_topics()
             polled = []
             for key, records in fetched.items():
-                self._positions[key] = records[-1].offset + 1
-                polled.append(_columns(Partition(*key), records))
+                epoch = records[-1].leader_epoch
+                self._positions[key] = OffsetAndMetadata(records[-1].offset + 1, "", epoch)
+                if records[0].leader_epoch == epoch:
+                    polled.append(_columns(Partition(*key), records, epoch))
+                else:
+                    polled += (_columns(Partition(*key), [*run], epoch) for epoch, run in groupby(records, _epoch))
             if not polled or time.monotonic() > self._gaps_seen + _GAP_SECONDS:
                 polled += self._gaps()
-            return polled
+            return polled or self._signs_of_life()
 
     def close(self) -> None:
         in_background(self._consumer.close, "kafka")
 
-    def _open(self) -> Any:
-        consumer = self._clients.make(KafkaConsumer, **CONSUMER, **_FETCHING)
-        consumer.assign(list(self._positions))
-        for key, offset in self._positions.items():
-            consumer.seek(key, offset)
-        return consumer
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        with self._clients.translated("reading"):
+            try:
+                yield
+            except errors.LogTruncationError as error:
+                key = min(error.divergent_offsets)
+                raise DivergedError.at(Partition(*key), self._positions[key].offset) from error
+
+    def _open(self) -> None:
+        config = CONSUMER | _FETCHING | {"isolation_level": self._isolation}
+        self._consumer = self._clients.make(KafkaConsumer, **config)
+        mend_fetcher(self._consumer)
+        self._consumer.assign(list(self._positions))
+        self._states = self._consumer._subscription.assignment
+        for key, position in self._positions.items():
+            self._states[key].seek(position)  # the consumer's own `seek` takes no epoch
+
+    def _check_epochs(self) -> None:
+        """Have the leaders that have changed confirm the positions, before anything is read."""
+        cluster, deadline = self._consumer._cluster, time.monotonic() + self._clients.timeout
+        doubted = [key for key, position in self._positions.items() if position.leader_epoch >= 0]
+        while any(cluster.leader_for_partition(key) in (None, -1) for key in doubted):
+            cluster.request_update()
+            self._pause_until(deadline)
+        for key in doubted:
+            if cluster.leader_epoch_for_partition(key) not in (None, -1, self._positions[key].leader_epoch):
+                self._consumer._subscription.request_position_validation(key)
+        fetcher = self._consumer._fetcher
+        while fetcher.validate_offsets_if_needed() or any(self._states[key].awaiting_validation for key in doubted):
+            self._pause_until(deadline)
+
+    def _pause_until(self, deadline: float) -> None:
+        if time.monotonic() > deadline:
+            raise no_answer(self._clients.settings, "checking the saved offsets", self._clients.timeout)
+        time.sleep(0.01)
 
     def _fetch(self, timeout: float) -> dict[Any, list[Any]]:
         limit = self._clients.settings.max_decompressed
@@ -68,18 +119,15 @@ class KafkaReader:
                 return fetched
         except inflation.InflatedError as error:
             if error.alone:
-                where = " or ".join(f"{Partition(*key)} offset {at}" for key, at in self._positions.items())
-                raise TooLargeError(
-                    f"the record batch at {where:.300} inflates beyond {limit} bytes; raise --max-decompressed"
-                ) from None
+                raise inflated({Partition(*key): at.offset for key, at in self._positions.items()}, limit) from None
             self.close()  # the consumer cannot go on from the middle of a fetch
-            self._consumer = self._open()
+            self._open()
             return {}
 
     def _require_same_topics(self) -> None:
         """The client fetches by name, and would read on at the same offsets in a topic that was made again."""
         for topic, known in self._topic_ids.items():
-            found = cluster_of(self._consumer).topic_id(topic)
+            found = self._consumer._cluster.topic_id(topic)
             if known and found and known != found:
                 raise OffsetError(f"the topic {topic} was deleted and made again")
             self._topic_ids[topic] = known or found
@@ -89,14 +137,23 @@ class KafkaReader:
         self._gaps_seen = time.monotonic()
         gaps = []
         for key, known in self._positions.items():
-            position = self._consumer.position(key, timeout_ms=0)
-            if position is not None and position > known:
+            position = self._states[key].position
+            if position is not None and position.offset > known.offset:
                 self._positions[key] = position
-                gaps.append(Records(Partition(*key), (), (), position))
+                gaps.append(Records(Partition(*key), (), (), position.offset, epoch=position.leader_epoch))
         return gaps
 
+    def _signs_of_life(self) -> list[Records]:
+        """If more of a long answer has arrived."""
+        for connection in list(self._consumer._manager._conns.values()):
+            link, requests = connection.transport, connection.in_flight_requests.copy()
+            if link and requests and link.last_read > max(requests[0][2] + _LONG_FETCH_SECONDS, self._heard):
+                self._heard = link.last_read
+                return [Records(Partition(*key), (), (), at.offset) for key, at in self._positions.items()]
+        return []
 
-def _columns(partition: Partition, records: list[Any]) -> Records:
+
+def _columns(partition: Partition, records: list[Any], epoch: int) -> Records:
     ids = [*map(schema_id, map(_headers, records))] if any(map(_headers, records)) else []
     return Records(
         partition,
@@ -106,4 +163,5 @@ def _columns(partition: Partition, records: list[Any]) -> Records:
         LazyColumn(_key, records),
         LazyColumn(_timestamp, records),
         ids if any(ids) else None,
+        epoch,
     )
