@@ -16,6 +16,7 @@ from sparsiflow_sketches.updates.names import as_names
 
 from .. import plugins
 from ..files.reading import feed
+from ..files.reading.times import ANY_TIME
 from ..files.text.source import opened
 from ..kinds.rows import open_matrix
 from ..protocols import Batch, Field, FormatSettings
@@ -54,7 +55,8 @@ def send(
             _check(batch, fields, rows)
             spool.add(batch)
 
-        updates = sum(feed(path, fields, reading, formats, take) for path in paths)
+        timed = fields if any(field.name == ANY_TIME.name for field in fields) else (*fields, ANY_TIME)
+        updates = feed(paths, timed, reading, formats, take)
         _write(transport, settings, _writer_name(paths, settings.topic), spool, Outage(connection.max_outage))
     return updates
 
@@ -66,7 +68,7 @@ def _names_rows(path: str, reading: ReadSettings, formats: FormatSettings) -> bo
         with opened(path) as source:
             first = re.split("[\r\n]", source.head.decode(errors="ignore").replace("\0", "").lstrip())[0]
     words = re.findall(r'"(\w+)"\s*:', first) if "{" in first else re.findall(r"\w+", re.sub("=[^,]*", "", first))
-    return bool(formats.row_field) or {word.lower() for word in words} - {"op"} == {"row"}
+    return bool(formats.row_field) or {word.lower() for word in words} - {"op", "time"} == {"row"}
 
 
 def _check(batch: Batch, fields: Sequence[Field], rows: int | None) -> None:
@@ -85,7 +87,9 @@ def _check(batch: Batch, fields: Sequence[Field], rows: int | None) -> None:
 
 def _writer_name(paths: Sequence[str], topic: str) -> str:
     """The same command has the same name, so that running it again ends the transaction of one that was killed."""
-    places = [os.path.realpath(path) if os.path.isfile(path) else uuid.uuid4().hex for path in paths]
+    places = [
+        os.path.realpath(path) if os.path.isfile(path) or os.path.isdir(path) else uuid.uuid4().hex for path in paths
+    ]
     return f"sparsiflow.send.{hashlib.sha256(repr((socket.gethostname(), topic, places)).encode()).hexdigest()[:24]}"
 
 
