@@ -45,7 +45,7 @@ def with_odd_values(packed):
 
 
 def framed(header):
-    body = checkpoint.MAGIC + len(header).to_bytes(4, "big") + header + b"sketch"
+    body = checkpoint.MAGIC + len(header).to_bytes(4, "big") + header + b"sketch" + bytes(8)
     return body + xxhash.xxh3_64_digest(body)
 
 
@@ -93,7 +93,7 @@ def test_later_versions_are_refused_and_unknown_keys_ignored():
     with pytest.raises(VersionError, match="upgrade"):
         messages.decode(msgpack.packb({"type": "other", "version": 2}))
     with pytest.raises(VersionError, match="upgrade"):
-        checkpoint.parse(framed(msgpack.packb({"version": 2})))
+        checkpoint.parse(framed(msgpack.packb({"version": checkpoint.VERSION + 1})))
 
 
 def test_a_table_comes_back_as_it_was_and_a_strange_one_is_read_or_refused():

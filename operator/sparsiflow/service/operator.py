@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sparsiflow_sketches.errors import MismatchError, SettingsError, SparsiflowError
 
-from ..protocols.transports import Transport, UnavailableError
+from ..protocols.transports import DivergedError, Transport, UnavailableError
 from ..settings.service import RUN_GROUPS, RunSettings
 from ..settings.sources import Sources
 from ..state.checkpoint import Header
@@ -49,9 +49,12 @@ class Operator(Process):
     def _run(self, cleanup: ExitStack) -> None:
         folder = cleanup.enter_context(closing(Folder(Path(self._options.state_dir))))
         self._state, saved = self._restore(folder)
-        self._open(cleanup, cleanup.enter_context(closing(connect(self._connection))), folder, saved)
+        transport = cleanup.enter_context(closing(connect(self._connection)))
+        self._outage.endure(cleanup, lambda opened: self._open(opened, transport, folder, saved), self._going_on)
         try:
             self._consume(resumed=saved is not None)
+        except DivergedError:
+            raise  # a last checkpoint would hold lost records, and push out an older one that does not
         except SparsiflowError:
             self._save_before_failing()
             raise

@@ -36,13 +36,13 @@ class Entry:
             if self._state.ledger.updates:  # among times that were plain, it is a fault of the message
                 raise
             raise SettingsError(str(error)) from error
-        if (newest := int(events.times.max(initial=_NEVER))) > wall_clock() + self._max_future:
+        newest, selection = int(events.times.max(initial=_NEVER)), self._state.selection
+        if selection.frame and newest > wall_clock() + self._max_future:
             raise InvalidUpdateError(
                 f"its time, {shown_time(newest)}, is more than {self._max_future / 1000:g}s ahead of the wall clock "
                 "(--max-future)"
             )
-        since = self._state.selection.since
-        return events, events.times >= (_NEVER if since is None else since)
+        return events, events.times >= (_NEVER if selection.since is None else selection.since)
 
     def _enter(self, run: Records, events: Events, counted: Bools, frame: Frame, slides: Slides) -> int:
         """An event is late by the clock as it stood when the event came, so batching does not change the count."""

@@ -58,9 +58,9 @@ class Expiry:
         if not (sweep := slides.sweep):
             return False
         self._rereader = self._rereader or Rereader(self._feed, self._transport, self._watcher, slides, sweep)
-        self._rereader.step(timeout)
+        done = self._rereader.step(timeout)
         faults.reach("expiring")
-        if not sweep.todo:
+        if done:
             self._finish(sweep)
         self._feed.check_size()
         return True

@@ -8,7 +8,16 @@ import numpy as np
 from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
 
 from ....protocols import Batch
-from ....protocols.transports import OffsetError, Partition, Reader, Records, Transport
+from ....protocols.transports import (
+    Broker,
+    DivergedError,
+    OffsetError,
+    Partition,
+    Reader,
+    Records,
+    Transport,
+    UnavailableError,
+)
 from ....state.slides import Slides, Stretch, Sweep
 from ..feed import Feed
 from ..inputs import require_same_topic
@@ -27,22 +36,29 @@ class Rereader:
     def __init__(self, feed: Feed, transport: Transport, watcher: Watcher, slides: Slides, sweep: Sweep) -> None:
         self._feed, self._transport, self._watcher, self._slides, self._sweep = feed, transport, watcher, slides, sweep
         self._reader: Reader | None = None
+        self._waited = 0.0
         self._ends: dict[Partition, dict[int, int]] = {partition: {} for partition in sweep.todo}
         for number in sweep.slides:
             for partition, stretches in slides.slides[number].stretches.items():
                 self._ends.setdefault(partition, {})[number] = stretches[-1][1]
 
-    def step(self, timeout: float) -> None:
+    def step(self, timeout: float) -> bool:
+        """Whether the sweep is done."""
         try:
             self._watcher.topics()
             if reader := self._reader or self._open():
-                polled = reader.poll(timeout)
-                if not any([self._take(self._feed.framed(records)) for records in polled]) and polled:  # noqa: C419
-                    self._seek(polled)
+                self._poll(reader, timeout)
         except BaseException as error:
             self.close()
-            if not isinstance(error, OffsetError):
+            if isinstance(error, DivergedError) or not isinstance(error, OffsetError):
                 raise
+        if self._sweep.todo:
+            return False
+        self.close()
+        inputs = self._feed.state.ledger.inputs
+        if isinstance(self._transport, Broker):  # what was read again must have been the same log
+            self._transport.resume(inputs.ends(), inputs.epochs()).close()
+        return True
 
     def close(self) -> None:
         if self._reader:
@@ -61,10 +77,15 @@ class Rereader:
             self._reader = self._transport.reader({partition: own[0][0] for partition, own in todo.items()})
         return self._reader
 
-    def _seek(self, unwanted: list[Records]) -> None:
-        """A new reader costs about as much as a poll, so a gap is read through until a whole poll falls into it."""
-        if any(records.offsets for records in unwanted):
-            self.close()
+    def _poll(self, reader: Reader, timeout: float) -> None:
+        polled = reader.poll(timeout)
+        wanted = [self._take(self._feed.framed(records)) for records in polled]
+        if not any(wanted) and any(records.offsets for records in polled):
+            self.close()  # a new reader costs about a poll, so a gap is read through until a whole poll falls into it
+        self._waited = 0.0 if polled else self._waited + timeout
+        if isinstance(self._transport, Broker) and self._waited >= self._transport.timeout:
+            self._waited = 0.0
+            raise UnavailableError(f"no record has come for {self._transport.timeout:g}s while events leave the window")
 
     def _take(self, records: Records) -> bool:
         """Whether any of them was wanted."""

@@ -10,6 +10,7 @@ from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError
 from ....protocols import SketchKind
 from ....protocols.transports import History, Partition, Records, Span, Topic, Transport
 from ....settings.window import Frame
+from ....state.offsets import same_topic
 from ..feed import Feed
 from ..runs import part
 from .entry import Entry
@@ -63,7 +64,7 @@ class Seeker:
                     log.warning("%s begins at offset %d, and may have lost records that count", partition, span.start)
                     first = 0 if holds_history else first  # then it is reported as any other loss is
                 offsets.begin(partition, topic_id, first)
-            elif known[partition.topic] == topic_id and not self._state.selection.time_field:
+            elif same_topic(known[partition.topic], topic_id) and not self._state.selection.time_field:
                 position = positions.get(partition, first)
                 if position < first and (only_older_are_gone or position >= span.start):
                     offsets.advance(partition, first)
