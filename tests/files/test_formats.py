@@ -1,22 +1,15 @@
 """Matrix Market, DIMACS, JSON Lines and Parquet as input."""
 
 import gzip
-import io
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from sparsiflow.files.errors import FileError
-from tests.support.files import saved, updates
+from tests.support.files import parquet, saved, updates
 
 PATTERN = [("2", "1", 1), ("3", "2", 1)]
 WEIGHTED = [("2", "1", 5), ("3", "2", 0.5)]
-
-
-def parquet(**columns):
-    pq.write_table(pa.table(columns), stream := io.BytesIO())
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Reads a file of updates into plain Python values, for the tests of the readers."""
 
+import io
 from collections import Counter
 
 from sparsiflow.files.reading import feed
@@ -12,13 +13,24 @@ ROWS = (Field("row", "index"),)
 
 def saved(folder, content, name="edges.txt"):
     path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return str(path)
 
 
+def parquet(**columns):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    pq.write_table(pa.table(columns), stream := io.BytesIO())
+    return stream.getvalue()
+
+
 def batches(path, fields=EDGES, **options):
+    """`options` are those of ReadSettings and of FormatSettings."""
+    formats = FormatSettings(**{name: options.pop(name) for name in vars(FormatSettings()) if name in options})
     taken = []
-    assert feed(path, fields, ReadSettings(**options), FormatSettings(), taken.append) == sum(map(len, taken))
+    assert feed(path, fields, ReadSettings(**options), formats, taken.append) == sum(map(len, taken))
     return taken
 
 

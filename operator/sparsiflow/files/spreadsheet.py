@@ -6,6 +6,7 @@ _MONTH = (
     r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
 )
 _KEPT = re.compile(r"0|-?[1-9][0-9]*|[0-9]{1,3}(?:\.[0-9]{1,3}){3}")  # integers and IPv4 addresses
+_UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)  # even of digits alone, it is no date
 _AT_RISK = re.compile(
     rf"""\s*[-=+@\t\r\n\uff0b\uff0d\uff1d\uff20].*                  # formulas
     | [\s($€£¥]*[.,]?\d[-\d\s.,:/]*(?:e[-+]?\d+|[ap]m?|t[\d:.]+z?)?[\s%)$€£¥]*   # numbers, dates and times
@@ -16,7 +17,7 @@ _AT_RISK = re.compile(
 
 
 def protect(name: str) -> str:
-    return "'" + name if _at_risk(name) else name
+    return "'" + name if _at_risk(name) and not _UUID.fullmatch(name) else name
 
 
 def unprotect(cell: str) -> str:

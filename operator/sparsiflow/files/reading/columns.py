@@ -23,9 +23,8 @@ from .piece import Piece, converted
 from .roles import SKIP, TIME, Roles, Sample, Vocabulary, describe, either, key, placed
 from .times import Times, time_column
 from .unread import Watch, claimed, first_rows
-from .values import Converter
+from .values import TABLE_OPS, TRUTHS, Converter
 
-_TRUTHS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(["false", "f", "no", "n", "0"], -1)
 _SQL_SERVER = {"1": -1, "2": 1, "3": -1, "4": 1}  # in __$operation: delete, insert, and the halves of an update
 
 
@@ -143,11 +142,11 @@ class Columns:
 
     def _op_words(self) -> Mapping[str, int]:
         name = self._header[self.roles.index("op")] if self._header and "op" in self.roles else ""
-        usual = ops.OP_WORDS | _TRUTHS
+        usual = TABLE_OPS
         if name.lower() == "__$operation":
             usual = _SQL_SERVER
         elif is_delete_flag(name):
-            usual |= {word: -sign for word, sign in _TRUTHS.items()} | {"": 1}
+            usual = usual | {word: -sign for word, sign in TRUTHS.items()} | {"": 1}
         own = own_ops(self._formats.op_words) if self._formats.op_words else {}
         return usual | {word: self.vocabulary.ops[word] for word in own}
 

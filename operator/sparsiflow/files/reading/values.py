@@ -33,6 +33,9 @@ FORMATTED_INTEGER = re.compile(
 )
 """An integer as a spreadsheet or a column of floats shows it: 12.0, 1.2E+03, 1,200."""
 
+TRUTHS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(["false", "f", "no", "n", "0"], -1)
+TABLE_OPS = OP_WORDS | TRUTHS
+
 Value = TypeVar("Value")
 
 
@@ -51,7 +54,7 @@ class Converter:
         *,
         integer_names: bool = False,
         protected: bool = True,
-        ops: Mapping[str, int] = OP_WORDS,
+        ops: Mapping[str, int] = TABLE_OPS,
         times: Callable[[Cells | Array], Array] | None = None,
     ) -> None:
         """`protected` says that a name may carry the apostrophe that keeps it from a spreadsheet."""
