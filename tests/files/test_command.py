@@ -3,10 +3,12 @@
 import contextlib
 import csv
 import gzip
+import importlib.metadata
 import itertools
 import json
 import os
 import pty
+import re
 import shlex
 import subprocess
 import sys
@@ -104,6 +106,25 @@ def test_help_has_examples_and_imports_nothing_heavy(command):
     assert any(calls)
     for call in filter(None, calls):
         cli._parser().parse_args(call)
+
+
+def test_the_help_of_run_starts_with_a_few_flags_and_groups_the_others(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["run", "--help"])
+    groups = [re.findall(r"^  (--[\w-]+)", part, re.MULTILINE) for part in capsys.readouterr().out.split("\n\n")]
+    first, *others = filter(None, groups)
+    assert first == ["--bootstrap-servers", "--input-topic", "--output-topic", "--state-dir", "--epsilon"]
+    assert ["--window", "--slide", "--clock", "--since", "--max-future"] in others
+
+
+def test_the_version_is_that_of_the_package():
+    assert sparsiflow("--version").stdout.decode() == f"sparsiflow {importlib.metadata.version('sparsiflow')}\n"
+
+
+def test_a_missing_library_is_named_with_commands_that_need_no_index(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "networkx", None)
+    assert cli.main(["sparsify", saved(tmp_path, "graph [ ]")]) == 2
+    assert re.search(r"pip install 'networkx>=.*pip install '\.\[networkx\]'", capsys.readouterr().err)
 
 
 def test_a_bar_shows_on_a_terminal_and_nowhere_else(tmp_path, monkeypatch, capsys):

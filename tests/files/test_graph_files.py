@@ -29,7 +29,8 @@ KEY = '<key id="k" for="edge" attr.name="{}" attr.type="{}">{}</key>'
         (
             "a.gml",
             'Creator "igraph"\nVersion 1\ngraph\n[\n node [ id 1 ] node [ id 2 ] node [ id 4 ]\n'
-            "edge [ source 1 target 2 value 5 ] edge [ source 2 target 4 value 1 ] edge [ source 2 target 4 value 2 ] ]",
+            "edge [ source 1 target 2 value 5 ] edge [ source 2 target 4 value 1 ]"
+            " edge [ source 2 target 4 value 2 ] ]",
             WEIGHTED,
         ),
         (

@@ -14,7 +14,7 @@ from ..settings.sources import Sources
 from .command import Command
 from .flags import add_flags
 
-_NAMES = ("run", "worker", "send", "subscribe", "sparsify", "merge", "inspect")
+_NAMES = ("run", "preview", "worker", "send", "subscribe", "sparsify", "merge", "inspect")
 COMMANDS: list[Command] = [import_module(f"{__name__}.{name}").COMMAND for name in _NAMES]
 
 _EXAMPLES = """examples:

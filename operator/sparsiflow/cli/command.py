@@ -18,3 +18,5 @@ class Command:
     """Takes the settings and the file arguments. It imports what is heavy itself, so that --help need not."""
     files: tuple[int | str, str] | None = None
     """argparse's `nargs` and the help of its file arguments, if it has any."""
+    spared: Sequence[str] = ()
+    """Settings that its groups require, and that it does without."""

@@ -2,13 +2,24 @@
 
 import argparse
 import dataclasses
+import inspect
 from typing import Any
 
 from ..settings.declare import Setting, duration, size, switch
 from ..settings.sources import declared, flag
 from .command import Command
 
-_FIRST = ("bootstrap_servers", "input_topic", "topic", "output_topic", "state_dir", "output", "columns", "epsilon")
+_FIRST = (
+    "bootstrap_servers",
+    "input_topic",
+    "topic",
+    "output_topic",
+    "state_dir",
+    "output",
+    "columns",
+    "epsilon",
+    "records",
+)
 """These join the required flags on top, in every command that has them."""
 _TITLES = {  # by settings class, for those without a TITLE of their own
     "ConnectionSettings": "connecting to Kafka",
@@ -18,6 +29,7 @@ _TITLES = {  # by settings class, for those without a TITLE of their own
     "LogSettings": "logging",
     "OutputSettings": "the result",
     "ReadSettings": "reading files",
+    "RegistrySettings": "Avro, Protobuf and the schema registry",
     "RunSettings": "publishing and checkpoints",
     "SavedSettings": "the sketch",
     "SendSettings": "the sketch",
@@ -29,28 +41,28 @@ _TITLES = {  # by settings class, for those without a TITLE of their own
 def add_flags(parser: argparse.ArgumentParser, command: Command) -> None:
     first, rest = [], []
     for group in command.groups:
-        title = getattr(group, "TITLE", None) or _TITLES.get(group.__name__, "more")
         for field, setting in declared(group):
-            if field.name in _FIRST or field.default is dataclasses.MISSING:
+            owner = next(base for base in group.__mro__ if field.name in inspect.get_annotations(base))
+            if field.name not in command.spared and (field.name in _FIRST or field.default is dataclasses.MISSING):
                 first.append(("start here", field, setting))
             else:
-                rest.append((title, field, setting))
+                rest.append((getattr(owner, "TITLE", None) or _TITLES.get(owner.__name__, "more"), field, setting))
     first.sort(key=lambda entry: _FIRST.index(name) if (name := entry[1].name) in _FIRST else _FIRST.index("output"))
     headings: dict[str, Any] = {}
     for title, field, setting in [*first, *rest]:
         if not setting.secret:
             headings[title] = headings.get(title) or parser.add_argument_group(title)
-            _add_flag(headings[title], field, setting)
+            _add_flag(headings[title], field, setting, field.name in command.spared)
     general = parser.add_argument_group("general")
     general.add_argument("--config", metavar="FILE", help="read settings from this TOML file")
     general.add_argument("-h", "--help", action="help", help="show this help")
 
 
-def _add_flag(heading: Any, field: dataclasses.Field[Any], setting: Setting) -> None:
+def _add_flag(heading: Any, field: dataclasses.Field[Any], setting: Setting, spared: bool) -> None:
     names = [*filter(None, [setting.short]), flag(field.name)]
     text = setting.help.replace("%", "%%")
     if field.default is dataclasses.MISSING:
-        text += " (required)"
+        text += " (not used here)" if spared else " (required)"
     elif field.default and "default" not in text:
         text += f" (default: {_spelt(setting, field.default)})"
     if setting.parse is switch:

@@ -17,6 +17,9 @@ _OP_NAME = re.compile(
     r"op|oper|operation|opcode|optype|action|change|changetype|cdc|dml|delta|diff|sign|event|eventtype|kind|rowkind"
     r"|type|state|status|method|verb|cmd|command|mode|flag|iud"
 )
+_STATE = re.compile(
+    r".*(?:ed|ble|ful|own|en|ing|ar|al)|read|paid|sent|sold|safe|sure|set|bound"
+)  # unread undoes no read
 _DELETE_CODES = {"d", "-", "-1", "rm", "drop", "down"}
 _OTHER_CODES = {"i", "c", "r", "u", "+", "1", "+1", "up", "add", "insert", "create", "update"}
 _FALSE = {"", "0", "false", "f", "no", "n", "null", "none", "nan", "nat", "na", "\\n"}
@@ -26,6 +29,7 @@ _MOMENT = re.compile(
 )
 
 _AGGREGATE = re.compile(r"\s*(?:sum|count|count_star|count_big|total|avg|mean|n|len)\s*\(.*\)\s*", re.IGNORECASE)
+_IN_A_CALL = re.compile(r"\w+\(.*(?:weight|amount|sum\(|count\(|avg\()")
 _WEIGHT = re.compile(r"(?:edge|link|total|sum|sumof)?(?:weights?|wt|wgt)(?:sum|total)?|count|cnt")
 _COUNT = re.compile(r"n|nn|nb|num|len|size|times|tally|occurrences|multiplicity|nrows?|qty|quantity|volume")
 _SUMMED = {"count", "counts", "cnt", "sum", "total", "avg", "mean", "freq", "frequency"}
@@ -68,7 +72,7 @@ def marks_deletes(name: str, values: Iterable[object]) -> bool:
         return True
     if not is_op_name(name):
         return False
-    undone = any(word.startswith("un") and word[2:] in seen for word in seen if not word.endswith(("ed", "n", "d")))
+    undone = any(f"un{word}" in seen for word in seen if not _STATE.fullmatch(word))
     return undone or (bool(seen & _DELETE_CODES) and seen != {"-"} and seen <= _DELETE_CODES | _OTHER_CODES)
 
 
@@ -83,6 +87,7 @@ def holds_weights(name: str, values: Iterable[object]) -> Literal["sure", "likel
         return "sure"
     counted = bool(words) and (bool({words[0], words[-1]} & _SUMMED) or words[0] in ("n", "nb", "num"))
     counted = (counted or words[:2] == ["number", "of"]) and words[0] not in _OF_AN_END
+    counted = counted or bool(_IN_A_CALL.match(name.lower()))
     return "likely" if counted or _COUNT.fullmatch(whole) or _MEASURE.fullmatch(whole) else "no"
 
 

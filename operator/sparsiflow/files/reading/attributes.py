@@ -8,7 +8,9 @@ from ...formats.clues import holds_weights, marks_deletes
 from ..errors import FileError, shown
 from ..text.source import Block, count_lines
 
-NETWORKX = re.compile(rb"""(?:#[^\n]*\n)*+[^\n{ ,;|\t][^\n{]*?[ ,;|\t][^\n{]+[ ,;|\t]"?\{(?:'[^\n]*)?\}"?\r?\n""")
+NETWORKX = re.compile(
+    rb"""(?:\s*+#[^\n]*+)*+\s*+[^\n{ ,;|\t][^\n{]*?[ ,;|\t][^\n{]+[ ,;|\t]"?\{(?:'[^\n]*)?\}"?\r?\n"""
+)
 
 _DICT = re.compile(rb""""?\{(?:'[^\r\n]*)?\}"?(?=[\r\n])""")
 _ITEM = re.compile(rb"'([^']*)': (?:np\.\w+\(|Decimal\()?('[^']*'|\{[^}]*\}|[^,)}]+)")

@@ -37,7 +37,7 @@ def read_delimited(
     series: Series | None = None,
 ) -> Iterator[Piece]:
     columns, series = Columns(source, fields, settings, formats), series or Series()
-    own = _layout(next(blocks), columns.vocabulary, settings)
+    own = _layout(source, next(blocks), columns.vocabulary, settings)
     layout = series.headed(source, own, columns.vocabulary, settings)
     suspicions.refuse_counting_row(layout, settings)
     suspicions.refuse_matrix(layout)
@@ -84,8 +84,9 @@ def table_pieces(
         yield converted(converter, {role: columns[at] for at, role in enumerate(roles) if role != SKIP}, lines)
 
 
-def _layout(block: Block, vocabulary: Vocabulary, settings: ReadSettings) -> Layout:
-    judge = partial(vocabulary.judge, columns=settings.columns)
+def _layout(source: Source, block: Block, vocabulary: Vocabulary, settings: ReadSettings) -> Layout:
+    named = [item for item in (settings.columns or "").split(",") if item.partition("=")[2] not in source.keys]
+    judge = partial(vocabulary.judge, columns=",".join(named))
     layout = sniff(block, settings, judge)
     if not layout.width:
         raise FileError("there is nothing but comments and blank rows; if those are data, give --comments no")

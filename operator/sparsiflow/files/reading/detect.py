@@ -30,11 +30,18 @@ class EmptyError(FileError):
 def read_any(
     source: Source, fields: Sequence[Field], settings: ReadSettings, formats: FormatSettings, series: Series
 ) -> Iterator[Piece]:
+    # One file of settings may serve a topic with a schema, and files, which have their own or none.
+    formats = dataclasses.replace(formats, schema=None, schema_message=None, schema_registry=None)
     if re.match(rb"PAR1[\x00-\x08\x15-\x1f]", source.head):
         require_extra("pyarrow", "parquet")
         from .parquet import read_parquet
 
         return read_parquet(source, fields, settings, formats)
+    if source.head.startswith(b"Obj\x01"):
+        require_extra("fastavro", "registry")
+        from .avro import avro_blocks
+
+        return read_json_lines(source, avro_blocks(source, fields, formats), fields, settings, formats, "Avro")
     if source.head.startswith(b"\x93NUMPY"):
         raise FileError("this is a NumPy array; a matrix goes in --dictionary, and edges are saved with numpy.savetxt")
     blocks = source.blocks(settings.encoding, settings.skip_lines)
@@ -44,7 +51,7 @@ def read_any(
     blocks = itertools.chain([first], blocks)
     if formats.format != "native" or _JSON_LINES.match(first.data):
         return read_json_lines(source, blocks, fields, settings, formats)
-    if any(path != "-" for name, path in formats.paths.items() if name != "time"):
+    if formats.paths.keys() - {"time"}:
         source.warn("--source-field and the like apply only to JSON Lines; a table takes --columns")
     if form := graph_format(first.data):
         return read_graph(form, source, blocks, fields, settings, formats)

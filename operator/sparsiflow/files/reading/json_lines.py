@@ -22,10 +22,16 @@ from .values import INTEGER
 
 
 def read_json_lines(
-    source: Source, blocks: Iterator[Block], fields: Sequence[Field], settings: ReadSettings, formats: FormatSettings
+    source: Source,
+    blocks: Iterator[Block],
+    fields: Sequence[Field],
+    settings: ReadSettings,
+    formats: FormatSettings,
+    form: str = "JSON Lines",
 ) -> Iterator[Piece]:
     if settings.columns:
-        raise FileError("JSON Lines has keys, not columns; in place of --columns give --source-field and the like")
+        raise FileError(f"{form} has keys, not columns; in place of --columns give --source-field and the like")
+    unit = "line" if form == "JSON Lines" else "record"
     decoders, folders, noted = _decoders(fields, formats), _folder_keys(source, fields, settings, formats), False
     for block in blocks:
         texts = [text.strip() for text in block.data.splitlines()]
@@ -35,13 +41,16 @@ def read_json_lines(
         messages = [texts[line - block.line] for line in lines]
         if folders:  # in front, so that a message's own keys win
             messages = [b"{" + folders + text[1:] if text.startswith(b"{") else text for text in messages]
-        batch = _first_that_fits(decoders, messages, lines, source) if messages else None
+        try:
+            batch = _first_that_fits(decoders, messages, lines, source) if messages else None
+        except FileError as error:
+            raise FileError(error.cause, error.line, unit) from None
         if batch:
-            _heed(decoders[0], messages, lines, source)
+            _heed(decoders[0], messages, source)
             if not noted:
-                source.note(_describe(batch, messages[0], formats))
+                source.note(f"{_describe(batch, messages[0], formats)} ({form}, {formats.format} format)")
                 noted = True
-            yield Piece(batch, partial(_line_of, decoders[0], messages, lines))
+            yield Piece(batch, partial(_line_of, decoders[0], messages, lines), unit)
 
 
 def _decoders(fields: Sequence[Field], formats: FormatSettings) -> list[Format]:
@@ -83,11 +92,11 @@ def _folder_keys(source: Source, fields: Sequence[Field], settings: ReadSettings
     return msgspec.json.encode(keys)[1:-1] + b"," if keys and formats.format == "native" else b""
 
 
-def _heed(decoder: Format, messages: list[bytes], lines: list[int], source: Source) -> None:
+def _heed(decoder: Format, messages: list[bytes], source: Source) -> None:
     """What would be a doubt in a topic stops a file, which can be read again."""
     for notice in decoder.notices(messages) if isinstance(decoder, WatchfulFormat) else ():
         if notice.kind in ("doubt", "unkeyed"):
-            raise FileError(f"{notice.text} (in lines {lines[0]} to {lines[-1]})")
+            raise FileError(notice.text)
         if notice.kind in ("redelivery", "warning"):
             source.warn(notice.text)
 
@@ -102,7 +111,7 @@ def _describe(batch: Batch, first: bytes, formats: FormatSettings) -> str:
             shown(key) for key in msgspec.json.decode(first, type=dict[str, msgspec.Raw]) if key not in used
         ]:
             text += f"; ignoring {', '.join(ignored)}"
-    return f"{text} (JSON Lines, {formats.format} format)"
+    return text
 
 
 def _decode(decoder: Format, messages: list[bytes], lines: list[int]) -> Batch:
