@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from time import monotonic
+from contextlib import contextmanager
 
 from sparsiflow_sketches.base.arrays import Array
 from sparsiflow_sketches.errors import SettingsError
@@ -11,6 +10,7 @@ from sparsiflow_sketches.errors import SettingsError
 from ...protocols.transports import History, Message, OffsetError, Partition, Records, Transport, UnavailableError
 from ...wire import table
 from ...wire.messages import Manifest
+from ..intake.scan import records_between
 from ..intake.topics import require
 from .records import KEYS, Weights, columns_of, value_of, weight_in, weights_of
 
@@ -70,22 +70,13 @@ class EdgesTopic:
             self._require_compacted()
             self._held, self._origin, self._position = {}, (topic.id, span.start), span.start
         try:
-            self._read_to(span.written if settle else span.end)
+            end = span.written if settle else span.end
+            for records in records_between(self._transport, self._topic, self._position, end, self._patience):
+                self._take(records)
+                self._position = records.end
         except OffsetError as error:
             self._origin = None
             raise UnavailableError(f"the edges topic changed while it was read: {error}") from error
-
-    def _read_to(self, end: int) -> None:
-        if self._position >= end:
-            return
-        with closing(self._transport.reader({self._partition: self._position})) as reader:
-            deadline = monotonic() + self._patience
-            while self._position < end:
-                for records in reader.poll(0.05):
-                    self._take(records)
-                    self._position, deadline = records.end, monotonic() + self._patience
-                if monotonic() > deadline:
-                    raise UnavailableError(f"reading {self._topic} made no progress for {self._patience:g}s")
 
     def _take(self, records: Records) -> None:
         if records.values and records.keys is None:
@@ -107,8 +98,7 @@ class EdgesTopic:
         elif not retention.compacted or retention.milliseconds is not None:
             raise SettingsError(
                 f"the edges topic {self._topic} must be compacted and keep records for ever, or an edge that stays "
-                "would expire: set cleanup.policy=compact on it, or name a topic that does not exist yet (a "
-                "consumer that starts first can make the broker create it, with other settings)"
+                "would expire: set cleanup.policy=compact on it, or name a topic that does not exist yet"
             )
 
     def _foreign(self, where: str) -> SettingsError:

@@ -3,17 +3,17 @@
 import logging
 import threading
 import time
-import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import BinaryIO
 
 from ... import faults
 from ...background import in_background
 from ...protocols import SketchSettings
-from ...protocols.transports import FencedError, Message, Transport, UnavailableError, Writer
+from ...protocols.transports import Message, Transport, UnavailableError
 from ...settings.service import RunSettings
 from ...state.checkpoint import Header
 from ...state.folder import disk_errors
@@ -25,6 +25,7 @@ from ...wire.messages import Manifest
 from ..intake.inputs import require_same_topic
 from ..intake.scan import newest_manifest
 from ..intake.topics import require, settled
+from .claim import Claim
 from .edges import EdgesTopic
 from .newest import newest_result
 from .recovery import Answer, recover_apart
@@ -44,20 +45,18 @@ class Publisher:
     def __init__(self, transport: Transport, run: RunSettings, state: State, patience: float) -> None:
         self._transport, self._run, self._topic, self._patience = transport, run, run.output_topic, patience
         self._settings: SketchSettings = state.settings
-        self._last_attempt = ""
         self._trailed = False
         self._cancelled = threading.Event()
-        self._writer: Writer | None = None
         self.newest: Manifest | None = None
         self.generation = state.generation
         kind = self._settings.kind_name
         self._edges = EdgesTopic(transport, run.edges_topic, kind, patience) if run.edges_topic else None
         self._edges_behind = False
-        transport.create(self._topic, compact=True)
-        self._claim()
+        self._claim = Claim(transport, self._topic, patience)
+        self._look()
 
     def has_news(self, header: Header) -> bool:
-        """Whether the state differs from the newest result's. Markers and dead letters move offsets, but no update."""
+        """Whether the state differs from the newest result's. Offsets do not tell: markers move them too."""
         newest = self.newest
         if newest is None:
             return True
@@ -66,8 +65,8 @@ class Publisher:
                 log.info("publishing waits until the state has read as far as generation %d", newest.generation)
             self._trailed = True
             return False  # results must not go back in time
-        published = newest.state_id, newest.updates, newest.max_edges, newest.lost
-        held = header.state_id, header.updates, self._settings.max_edges, header.lost
+        published = newest.state_id, newest.updates, newest.revision, newest.max_edges, newest.lost
+        held = header.state_id, header.updates, header.revision, self._settings.max_edges, header.lost
         return held != published or self._edges_behind
 
     def read_newest(self) -> tuple[Manifest, bytes] | None:
@@ -84,13 +83,12 @@ class Publisher:
         self._cancelled.set()
 
     def close(self) -> None:
-        if self._writer:
-            self._writer.close()
-            self._writer = None
+        self._claim.close()
 
     def _publish(self, file: BinaryIO, header: Header, cancelled: threading.Event) -> Published | None:
         with file:
-            writer = self._writer or self._reclaim()
+            if self._claim.renew():
+                self._look()
             if not self.has_news(header):  # a commit that seemed to fail went through
                 return None
             near = self._edges.columns() if self._edges else None
@@ -102,7 +100,7 @@ class Publisher:
         for name, known_id in {(read.topic, read.topic_id) for read in header.deltas or header.inputs}:
             require_same_topic(name, known_id, require(self._transport, name))
         manifest = self._manifest(header, answer, payload)
-        self._write(writer, payload, manifest)
+        self._write(payload, manifest)
         faults.reach("published")
         self.newest, self.generation, self._edges_behind = manifest, manifest.generation, False
         with suppress(UnavailableError):  # so that whoever starts after `--until-caught-up` has ended finds it
@@ -111,12 +109,13 @@ class Publisher:
 
     def _manifest(self, header: Header, answer: Answer, payload: bytes) -> Manifest:
         return Manifest(
-            **stamp(payload),
-            id=uuid.uuid4().hex,
+            **stamp(payload, self._claim.message_limit),
+            id=self._claim.new_id(),
             kind=header.kind,
             offsets=header.inputs,
             lost=header.lost,
             updates=header.updates,
+            revision=header.revision,
             generation=self.generation + 1,
             state_id=header.state_id,
             max_edges=self._settings.max_edges,
@@ -125,44 +124,22 @@ class Publisher:
             report=answer.report,
         )
 
-    def _write(self, writer: Writer, payload: bytes, manifest: Manifest) -> None:
-        def messages() -> Iterator[Message]:
-            yield from changes
+    def _write(self, payload: bytes, manifest: Manifest) -> None:
+        def chunks() -> Iterator[Message]:
             for message in chunked(self._topic, payload, manifest):
                 yield message
                 faults.reach("chunk-sent")
 
-        self._last_attempt = manifest.id
-        try:
-            with self._edges.becoming(manifest, payload) if self._edges else nullcontext(()) as changes:
-                writer.write(messages())
-        except UnavailableError:
-            self.close()
-            raise
-        except FencedError as error:
-            raise self._fenced() from error
+        with self._edges.becoming(manifest, payload) if self._edges else nullcontext(()) as changes:
+            self._claim.write(chain(changes, chunks()))
 
-    def _claim(self) -> Writer:
-        """Fence earlier writers first: only then is the newest manifest final."""
-        writer = self._transport.writer(f"sparsiflow.{self._topic}")
+    def _look(self) -> None:
+        """Learn what has been published. That is final only once the claim has fenced earlier writers."""
         try:
             found = newest_manifest(self._transport, self._topic, self._patience)
             self._edges_behind = self._edges is not None and not self._edges.holds(self.read_newest())
         except BaseException:
-            writer.close()
+            self.close()
             raise
         self.newest = found[1] if found else None
         self.generation = max(self.generation, found[1].generation if found else 0)
-        self._writer = writer
-        return writer
-
-    def _reclaim(self) -> Writer:
-        """After an outage. Claiming blindly would fence a successor that took over meanwhile."""
-        self._transport.create(self._topic, compact=True)
-        found = newest_manifest(self._transport, self._topic, self._patience)
-        if found and found[1].generation > self.generation and found[1].id != self._last_attempt:
-            raise self._fenced()
-        return self._claim()
-
-    def _fenced(self) -> FencedError:
-        return FencedError(f"fenced off {self._topic}: a newer instance publishes there; run only one for each topic")
