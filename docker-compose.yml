@@ -1,4 +1,5 @@
 # docker compose up                          Kafka, a producer of examples/edges.csv, the operator, a subscriber
+#                                            The live page is then at http://127.0.0.1:9464/
 # docker compose --profile test run tests    the integration tests
 # docker compose down --volumes              forget everything; without it, each `up` adds the sample edges again
 name: sparsiflow
@@ -46,12 +47,13 @@ services:
 
   operator:
     <<: *sparsiflow
-    command: [run, --input-topic, edges, --output-topic, sparse]
+    command: [run, --input-topic, edges, --output-topic, sparse, --edges-topic, sparse-edges]
     environment:
       <<: *connection
       SPARSIFLOW_STATE_DIR: /state
       SPARSIFLOW_PUBLISH_EVERY: 5s
       SPARSIFLOW_HTTP: 0.0.0.0:9464
+      SPARSIFLOW_PAGE: "true"
     ports: ["127.0.0.1:9464:9464"]
     volumes: ["state:/state"]
     restart: on-failure

@@ -1,24 +1,22 @@
-"""`make demo`: the real operator on the file transport, so it needs no broker.
+"""`make demo`: the real operator, with a window and its live page, on the file transport, so it needs no broker.
 
-Six dense communities are joined every way. The operator reads them and is stopped. Deletes then split the graph in
-two, and a second operator goes on from the checkpoint. A subscriber reads each sparsifier, and dense eigenvalues
-judge the last one. With `--plot FILE.png` it is drawn, which needs the extra `plot`.
+People in six towns call each other, and the calls between north and south dry up. The operator keeps the graph of
+the last hour, and is stopped and resumed on the way. As old calls leave the window, the graph splits in two. A
+subscriber reads the sparsifiers, and dense eigenvalues judge the last one.
 """
 
 import argparse
-import logging
 import os
+import signal
+import socket
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import msgpack
 import numpy as np
 import scipy.linalg
-from scipy.sparse.csgraph import connected_components
-from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
+from scipy.sparse.csgraph import connected_components, laplacian
 
 from sparsiflow import Operator, Sparsifier, subscribe
 from sparsiflow.files.writing import write_result
@@ -27,113 +25,127 @@ from sparsiflow.settings.connection import ConnectionSettings
 from sparsiflow.settings.files import OutputSettings
 from sparsiflow.transports import connect
 
-COMMUNITY = 500
-VERTICES = 6 * COMMUNITY
+TOWNS, PEOPLE = ("oslo", "turku", "malmo", "porto", "bari", "nice"), 300
+NAMES = np.array([f"{town}-{number}" for town in TOWNS for number in range(PEOPLE)], object)
 EPSILON = 0.3
+QUARTER_MS, CALLS, BATCHES = 15 * 60_000, 250_000, 10
+FAR = [0.02, 0.01, 0.005, 0.002, 0.0005, 0, 0, 0, 0, 0]
+"""For each quarter of an hour, the share of its calls that go between north and south."""
+HELD = 5
+"""Quarters in the window: it starts at a whole slide, so it has the hour and the quarter that is under way."""
 
 
-def make_graph():
-    """The edges that stay and those that go, each as two rows of vertices."""
+def make_calls(far):
+    """Two rows of people."""
     random = np.random.default_rng()
-    pairs = random.permutation(np.array(np.triu_indices(VERTICES, 1), np.uint16), axis=1)
-    (a, b), draw = pairs // COMMUNITY, random.random(pairs.shape[1])
-    stays = np.where(a == b, draw < 0.95, (a // 3 == b // 3) & (draw < 0.02))
-    return pairs[:, stays], pairs[:, ~stays & (a != b) & (draw < 0.5)]
+    caller, draw = random.integers(len(NAMES), size=CALLS), random.random(CALLS)
+    town, some = caller // PEOPLE, random.integers(3, size=CALLS)
+    town = np.select([draw < far, draw < 0.08], [(1 - town // 3) * 3 + some, town // 3 * 3 + some], town)
+    return np.array([caller, town * PEOPLE + random.integers(PEOPLE, size=CALLS)])
 
 
-def send(folder, op, edges):
-    def packed(column):
-        return {"type": "uint16", "data": column.astype("<u2").tobytes()}
-
-    parts = np.array_split(edges, edges.shape[1] // 100_000 + 1, axis=1)
-    values = (msgpack.packb({"op": op, "source": packed(u), "target": packed(v)}) for u, v in parts)
-    with closing(connect(ConnectionSettings(transport="file", bootstrap_servers=folder))) as transport:
-        transport.create("edges")
-        transport.writer().write(Message("edges", value) for value in values)
-    print(f"sent {edges.shape[1]:,} {op}s", flush=True)
+def messages(calls, start_ms):
+    for minute, (caller, callee) in enumerate(np.array_split(NAMES[calls], BATCHES, axis=1)):
+        yield msgpack.packb({"source": caller.tolist(), "target": callee.tolist(), "time": start_ms + 60_000 * minute})
 
 
-def operate(folder, updates):
-    """Run an operator until it has caught up, checkpointed and published. Gives what a subscriber then reads."""
-    operator = Operator(
-        transport="file",
-        bootstrap_servers=folder,
-        input_topic="edges",
-        output_topic="sparse",
-        state_dir=f"{folder}/state",
-        epsilon=EPSILON,
-        storage="sketch",
-        until_caught_up=True,
-    )
-    with ThreadPoolExecutor(1) as pool, tqdm(total=updates, unit=" updates", unit_scale=True, disable=None) as bar:
-        running = pool.submit(operator.run)
-        try:
-            while not running.done():
-                time.sleep(0.1)
-                bar.set_description("sketching" if bar.n < updates else "recovering", refresh=False)
-                bar.update(operator.status.updates - bar.n)
-        finally:
-            operator.stop()
-        running.result()
-    (sparsifier,) = subscribe(folder, "sparse", transport="file", once=True)
-    parts = connected_components(sparsifier.laplacian()[0])[0]
-    generation = sparsifier.report["generation"]
-    print(
-        f"stopped; the subscriber got generation {generation}: {len(sparsifier):,} edges, {parts} part(s)\n", flush=True
-    )
-    return sparsifier
+class Stream:
+    def __init__(self, folder, transport):
+        self._transport, self._sent = transport, 0
+        self._results = subscribe(folder, "sparse", transport="file", wait="10m")
+        self._start_ms = (int(time.time() * 1000) // QUARTER_MS - len(FAR)) * QUARTER_MS
+        self.quarters = []
+        transport.create("calls")
+
+    def send(self, values):
+        values = list(values)
+        self._transport.writer().write(Message("calls", value) for value in values)
+        self._sent += len(values)
+
+    def send_quarter(self):
+        calls = make_calls(FAR[len(self.quarters)])
+        self.send(messages(calls, self._start_ms + QUARTER_MS * len(self.quarters)))
+        self.quarters.append(calls)
+
+    def result(self):
+        """The first that stands for all that was sent."""
+        sparsifier = next(found for found in self._results if found.report["offsets"][0]["end"] == self._sent)
+        start = time.strftime("%H:%M", time.gmtime(sparsifier.report["window_start_ms"] / 1000))
+        structure = sparsifier.report["structure"]
+        print(
+            f"window from {start} UTC: {len(sparsifier):,} edges, {structure['components']} part(s), "
+            f"Fiedler value {structure['fiedler'] or np.nan:.5f}",
+            flush=True,
+        )
+        return sparsifier
 
 
-def dense_laplacian(source, target, weight):
-    matrix = np.zeros((VERTICES, VERTICES))
-    matrix[source, target] = -weight
-    matrix += matrix.T
-    return matrix - np.diag(matrix.sum(axis=1))
+def adjacency(source, target, weight):
+    matrix = np.zeros((len(NAMES), len(NAMES)))
+    np.add.at(matrix, (source, target), weight)
+    np.fill_diagonal(matrix, 0)
+    return matrix + matrix.T
 
 
-def true_error(edges, sparsifier):
+def true_error(graph, sparsifier):
     """The most by which the sparsifier is off on any vector: the extreme generalised eigenvalue's distance from 1."""
-    true, sparse = dense_laplacian(*edges, 1), dense_laplacian(sparsifier.source, sparsifier.target, sparsifier.weight)
-    if sparse[true == 0].any():
+    number = np.vectorize({name: at for at, name in enumerate(NAMES)}.get)
+    sparse = adjacency(number(sparsifier.source), number(sparsifier.target), sparsifier.weight)
+    if sparse[graph == 0].any():
         return np.inf  # an invented edge
-    count, part = connected_components(true)
-    grounded = (np.ix_(*[np.flatnonzero(part == number)[1:]] * 2) for number in range(count))
+    (count, part), true, sparse = connected_components(graph), laplacian(graph), laplacian(sparse)
+    grounded = (np.ix_(*[np.flatnonzero(part == at)[1:]] * 2) for at in range(count))
     return max(np.abs(scipy.linalg.eigvalsh(sparse[block], true[block]) - 1).max() for block in grounded)
 
 
-def plot(edges, sparsifier, path):
-    original = Sparsifier(*edges.astype(np.int64), np.ones(edges.shape[1]), {})
-    write_result(sparsifier, OutputSettings(output=os.devnull, plot=path), original)
+def judge(calls, sparsifier, picture):
+    graph, report = adjacency(*calls, 1), sparsifier.report
+    (source, target), error = np.nonzero(np.triu(graph)), true_error(graph, sparsifier)
+    print(f"\nstream      {CALLS * len(FAR):,} calls among {len(NAMES):,} people")
+    print(f"window      {calls.shape[1]:,} calls on {len(source):,} pairs")
+    print(f"state       {report['state_bytes'] / 1e6:.1f} MB; a list of those calls takes {calls.nbytes / 1e6:.1f} MB")
+    print(f"sparsifier  {len(sparsifier):,} edges, {len(sparsifier) / len(source):.1%} of the pairs")
+    print(f"true error  {error:.3f} (asked for {EPSILON}; the report says {report['error']:.3f}, {report['basis']})")
+    if picture:
+        original = Sparsifier(NAMES[source], NAMES[target], graph[source, target], {})
+        write_result(sparsifier, OutputSettings(output=os.devnull, plot=picture), original)
+    return error
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"127.0.0.1:{server.getsockname()[1]}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", metavar="FILE")
-    picture = parser.parse_args().plot
-    logging.basicConfig(format="  %(message)s")
-    logging.getLogger("sparsiflow").setLevel(logging.INFO)
-    began = time.monotonic()
-
-    staying, going = make_graph()
-    peak, edges = staying.shape[1] + going.shape[1], staying.shape[1]
-    updates = peak + going.shape[1]
-    with tempfile.TemporaryDirectory(prefix="sparsiflow-demo-") as folder, logging_redirect_tqdm():
-        send(folder, "insert", np.random.default_rng().permutation(np.hstack([staying, going]), axis=1))
-        operate(folder, peak)
-        send(folder, "delete", going)
-        sparsifier = operate(folder, updates)
-
-    report, error = sparsifier.report, true_error(staying, sparsifier)
-    print(f"stream      {updates:,} updates on {VERTICES:,} vertices")
-    print(f"graph       {edges:,} edges now, {peak:,} at its largest")
-    print(
-        f"state       {report['state_bytes'] / 1e6:.1f} MB; a list of the largest graph takes {peak * 16 / 1e6:.1f} MB"
-    )
-    print(f"sparsifier  {len(sparsifier):,} edges, {len(sparsifier) / edges:.1%} of the graph")
-    print(f"true error  {error:.3f} (asked for {EPSILON}; the report says {report['error']:.3f}, {report['basis']})")
-    print(f"time        {time.monotonic() - began:.0f} s")
-    if picture:
-        plot(staying, sparsifier, picture)
+    parser.add_argument("--http", metavar="HOST:PORT", default=free_address(), help="where the page is served")
+    parser.add_argument("--stay", action="store_true", help="serve the page until Ctrl-C")
+    parser.add_argument("--plot", metavar="FILE", help="draw the last sparsifier; needs the extra plot")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="sparsiflow-demo-") as folder:
+        connection = {"transport": "file", "bootstrap_servers": folder}
+        settings = connection | {"input_topic": "calls", "output_topic": "sparse", "state_dir": f"{folder}/state"}
+        settings |= {"window": "1h", "slide": "15m", "time_field": "time", "epsilon": EPSILON, "storage": "sketch"}
+        settings |= {"http": options.http, "page": True, "publish_every": "2s"}
+        with closing(connect(ConnectionSettings(**connection))) as transport:
+            stream = Stream(folder, transport)
+            stream.send([b'{"source": "oslo-1", "time": "2025-03-01T12:00:00Z"}'])  # for the page's dead letters
+            for _ in range(HELD):
+                stream.send_quarter()
+            with Operator(**settings):
+                print(f"Watch it at http://{options.http}/  (the first run compiles its kernels)\n", flush=True)
+                stream.result()
+            print("stopped; a new operator goes on from the checkpoint", flush=True)
+            with Operator(**settings):
+                while len(stream.quarters) < len(FAR):
+                    stream.send_quarter()
+                    sparsifier = stream.result()
+                error = judge(np.hstack(stream.quarters[-HELD:]), sparsifier, options.plot)
+                if options.stay:
+                    print(f"\nThe page stays at http://{options.http}/ until Ctrl-C.", flush=True)
+                    with suppress(KeyboardInterrupt):
+                        signal.pause()
     return 0 if error <= EPSILON else 1
 
 

@@ -2,7 +2,8 @@
 
 import re
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import pytest
 import yaml
@@ -77,6 +78,9 @@ def test_the_services_turn_the_sample_into_a_sparsifier(kafka, tmp_path):
         subscriber = start("subscriber")
         until(lambda: result.exists() or subscriber.poll() is not None)
         assert sample_error(result) <= 0.3
+        with closing(HTTPConnection(http)) as page:
+            page.request("GET", "/")
+            assert b"<canvas" in page.getresponse().read()
         operator.terminate()
         assert operator.wait() == 0
     assert any((tmp_path / "state").iterdir())
