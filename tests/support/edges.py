@@ -1,8 +1,10 @@
 """What a consumer of the edges topic sees, with plain kafka-python and json."""
 
+import hashlib
 import json
 from contextlib import closing
 
+import msgpack
 import numpy as np
 
 from kafka import KafkaConsumer, TopicPartition
@@ -14,7 +16,6 @@ class Follower:
 
     def __init__(self, pipeline, topic):
         address = pipeline.connection["bootstrap_servers"]
-        pipeline.transport.create(topic, compact=True)
         consumer = KafkaConsumer(bootstrap_servers=address, isolation_level="read_committed", fetch_max_wait_ms=50)
         self._consumer, self._pipeline = pipeline.enter_context(closing(consumer)), pipeline
         self._partition = TopicPartition(topic, 0)
@@ -43,3 +44,15 @@ class Follower:
 
 def triples(graph):
     return sorted((*sorted(ends), weight) for *ends, weight in zip(*graph.columns().values(), strict=True))
+
+
+def as_the_first_release_reads(values):
+    """The newest result in an output topic, by version 1 of the messages. Do not bring this up to date."""
+    *_, manifest = messages = [msgpack.unpackb(value) for value in values]
+    assert {(message["type"], message["version"]) for message in messages} == {("chunk", 1), ("manifest", 1)}
+    assert {"kind", "offsets", "lost", "updates", "generation", "state_id", "max_edges", "report"} <= manifest.keys()
+    payload = b"".join(chunk["data"] for chunk in messages[-1 - manifest["chunks"] : -1])
+    assert (len(payload), hashlib.sha256(payload).hexdigest()) == (manifest["size"], manifest["sha256"])
+    table = msgpack.unpackb(payload)
+    assert [len(table[name]) for name in manifest["columns"]] == [manifest["rows"]] * 3
+    return Sparsifier(*(np.array(table[name]) for name in ("source", "target", "weight")), manifest["report"])

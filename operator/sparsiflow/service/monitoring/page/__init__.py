@@ -32,7 +32,7 @@ _FILES = {
 }
 _SHOWN = (
     *("ready", "worker", "updates", "dead_letters", "deltas", "lag", "state_bytes", "publish_failures"),
-    *("late_events", "window_start_ms", "window_end_ms", "keyed_rows"),
+    *("late_events", "window_end_ms", "keyed_rows"),
 )
 _DRAWING_SECONDS = 600
 _RETRY_SECONDS = 30

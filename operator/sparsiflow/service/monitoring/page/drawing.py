@@ -17,7 +17,7 @@ from ....wire.messages import Manifest
 from ... import apart
 
 _VERTICES, _EDGES, _ROWS, _LINES = 3000, 15_000, 3000, 20
-_SEEDS = 20
+_SEEDS, _CUT_EDGES = 20, 200
 _LARGER, _SMALLER, _APART = range(3)
 """The two sides of the weakest cut, and the other components."""
 
@@ -46,6 +46,7 @@ def _graph(result: Sparsifier) -> dict[str, Any]:
     used, ends = np.unique([part.row, part.col], return_inverse=True)
     chosen, ends = chosen[used], ends.reshape(2, -1).T
     x, y = _turned(positions(len(chosen), ends, part.data), group[chosen]).round(2).T.tolist()
+    cut = _heaviest_across(group[chosen], ends, part.data)[:_CUT_EDGES]  # a thin cut is shown whole
     return {
         "type": "graph",
         "vertices": len(names),
@@ -54,7 +55,7 @@ def _graph(result: Sparsifier) -> dict[str, Any]:
         "y": y,
         "group": group[chosen].tolist(),
         "degree": degree[chosen].tolist(),
-        "ends": drawn(len(chosen), ends, _EDGES).tolist(),
+        "ends": np.unique(np.r_[drawn(len(chosen), ends, _EDGES), cut], axis=0).tolist(),
     }
 
 
@@ -66,9 +67,7 @@ def _part(links: Any, component: Ints, group: Ints) -> Bools:
     if len(group) <= _VERTICES:
         return np.ones(len(group), bool)
     edges, sizes = links.tocoo(), np.bincount(component)
-    crossing = np.flatnonzero(group[edges.row] != group[edges.col])
-    crossing = crossing[np.argsort(-edges.data[crossing], kind="stable")[:_SEEDS]]
-    seeds = np.r_[edges.row[crossing], edges.col[crossing]]
+    seeds = _heaviest_across(group, np.c_[edges.row, edges.col], edges.data)[:_SEEDS].ravel()
     firsts = np.delete(np.unique(component, return_index=True)[1], component[seeds])
     hops = dijkstra(links, directed=False, indices=np.r_[seeds, firsts], unweighted=True, min_only=True)
     order = np.lexsort((hops, component, -sizes[component]))
@@ -78,6 +77,11 @@ def _part(links: Any, component: Ints, group: Ints) -> Bools:
         members = order[group[order] == number][: int(left * shares[number] / shares.sum())]
         chosen[members], left, shares[number] = True, left - len(members), 0
     return chosen
+
+
+def _heaviest_across(group: Ints, ends: Ints, weight: Floats) -> Ints:
+    crossing = np.flatnonzero(group[ends[:, 0]] != group[ends[:, 1]])
+    return ends[crossing[np.argsort(-weight[crossing], kind="stable")]]
 
 
 def _turned(points: Floats, group: Ints) -> Floats:

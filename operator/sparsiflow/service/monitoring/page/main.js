@@ -38,8 +38,7 @@ function cutInWords({ components, weakest_cut: cut }) {
   const split = components > 1 ? `The graph is in ${number(components)} separate parts. ` : "";
   if (!cut) return `${split}The search for the cut did not converge in its time, so none is shown.`;
   const side = counted(cut.vertices, "vertex is", "vertices are");
-  const rest = components > 1 ? "the rest of the largest" : "the rest";
-  const tied = `${side} tied to ${rest} by ${percent(cut.conductance)} of the lighter side's weight.`;
+  const tied = `${split && "In the largest, "}${side} tied to the rest by ${percent(cut.conductance)} of the lighter side's weight.`;
   return `${split}${tied} ${cut.names.length < cut.vertices ? "The heaviest:" : ""}`;
 }
 
@@ -72,14 +71,13 @@ function showResult({ result, undrawn }) {
 }
 
 function showInput(status) {
-  const { dead_letters: dead, refusals, window_start_ms: start, window_end_ms: end } = status;
-  const windowed = start != null && end != null;
-  fill("window", windowed ? `window ${time(start)} to ${time(end)} UTC` : "");
+  const { dead_letters: dead, refusals, window_end_ms: end } = status;
   const figures = [
     ["updates", number(status.updates)],
     ["lag, in offsets", number(status.lag)],
     ["memory of the sketch", bytes(status.state_bytes)],
-    ["late events", windowed && number(status.late_events)],
+    ["window ends, UTC", end != null && time(end)],
+    ["late events", end != null && number(status.late_events)],
     ["keyed rows", status.keyed_rows && number(status.keyed_rows)],
     ["deltas", status.deltas && number(status.deltas)],
     ["failures to publish", status.publish_failures && number(status.publish_failures)],
@@ -95,6 +93,8 @@ function show(status) {
   const [tone, headline, meaning] = verdict(status);
   byId("verdict").className = `card ${tone}`;
   fill("generation", result ? `generation ${result.generation}` : "");
+  const { window_start_ms: start, window_end_ms: end } = result?.report ?? {};
+  fill("window", start != null && end != null ? `window ${time(start)} to ${time(end)} UTC` : "");
   fill("headline", headline);
   fill("meaning", meaning);
   fill("doubts", ...[result?.report.doubts ?? []].flat().map((doubt) => element("li", "", quoted(doubt))));
