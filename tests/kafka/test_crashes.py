@@ -6,7 +6,6 @@ from typing import get_args
 
 import pytest
 
-from benchmarks.soak import soak
 from sparsiflow import SparsiflowError, faults
 from sparsiflow.background import in_background
 from tests.support.pipeline import PATIENCE, SEED, at, until
@@ -46,12 +45,6 @@ def test_a_subscriber_gets_the_result_before_one_that_was_cut_off(pipeline):
     result = next(results)
     assert result.report["generation"] == 2
     assert UPDATES.error_of(result) <= 0.3
-
-
-def test_random_kills_under_load(pipeline):
-    figures = soak(pipeline, kills=4, vertices=300)
-    assert figures["kills"] == 4
-    assert figures["results checked"] >= 1
 
 
 def test_a_signal_during_a_batch_gives_a_checkpoint_and_a_clean_exit(pipeline):

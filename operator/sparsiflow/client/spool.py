@@ -54,7 +54,7 @@ def _within(value: bytes, limit: int) -> Iterator[bytes]:
 
 def _count(column: Any) -> int:
     if isinstance(column, dict):
-        return len(column["data"]) // np.dtype(column["type"].replace("time_ms", "int64")).itemsize
+        return np.frombuffer(column["data"], str(column["type"]).replace("time_ms", "int64")).size
     return len(column) if isinstance(column, list) else 0
 
 

@@ -20,6 +20,7 @@ Place: TypeAlias = Literal["start", "end", "written"] | int
 _COMPACT = {"cleanup.policy": "compact"}
 # Compaction never touches the open segment, so small segments are what bounds the topic.
 _SEGMENT_BYTES, _SEGMENT_TIME = {"segment.bytes": str(64 << 20)}, {"segment.ms": str(3_600_000)}
+_SEGMENTS: tuple[dict[str, str], ...] = (_SEGMENT_BYTES | _SEGMENT_TIME, _SEGMENT_BYTES, _SEGMENT_TIME, {})
 
 
 class Layout(NamedTuple):
@@ -133,8 +134,7 @@ class Admin:
 
     def _layouts(self, compact: bool) -> Iterator[Layout]:
         """The best first, and then what a stricter broker may take. What the user has chosen is never given up."""
-        segments = (_SEGMENT_BYTES | _SEGMENT_TIME, _SEGMENT_BYTES, _SEGMENT_TIME, {})
-        ours = [_COMPACT | some for some in segments] if compact else []
+        ours = [_COMPACT | some for some in _SEGMENTS] if compact else []
         chosen = self._settings.replication_factor
         for configs in (*ours, {}):
             for replicas in (chosen,) if chosen else (-1, 3):

@@ -77,9 +77,7 @@ class ConfluentReader:
         if self._failure:
             raise self._failure
         with self._clients.translated("reading"):
-            records, ends = self._consumer.consume(_POLL_RECORDS, timeout), {}
-            if any(map(Record.error, records)) or max(map(len, records), default=0) > self._limit:
-                records, ends = self._until_failure(records)
+            records, ends = self._until_failure(self._consumer.consume(_POLL_RECORDS, timeout))
             polled = [_columns(partition, run) for partition, run in self._runs(records)]
             self._positions.update((records.partition, records.end) for records in polled)
             if not self._failure and (ends or not polled or time.monotonic() > self._gaps_seen + _GAP_SECONDS):
@@ -128,6 +126,8 @@ class ConfluentReader:
 
     def _until_failure(self, events: list[Any]) -> tuple[list[Any], dict[Partition, int]]:
         """The records, and the ends that were reached. After an error the client may have skipped records."""
+        if not any(map(Record.error, events)) and max(map(len, events), default=0) <= self._limit:
+            return events, {}
         records, ends = [], {}
         for event in events:
             error = event.error()
