@@ -94,6 +94,8 @@ def signs(ops: Values, settings: FormatSettings) -> Ints:
         if ops.dtype.kind == "f" or not (np.abs(ops) == 1).all():
             raise InvalidUpdateError("a packed op holds integers: 1 for an insert, -1 for a delete")
         return ops.astype(np.int8, copy=False)
+    if _absent(ops):
+        return np.ones(1, np.int8)
     codes, known, distinct = {}, words(settings), set(ops)
     if not distinct.isdisjoint((0, 1)) and bool in set(map(type, ops)):  # a set takes true for 1
         return signs([str(op) if type(op) is bool else op for op in ops], settings)
@@ -127,7 +129,7 @@ def _weights(values: Values, name: str) -> Floats:
     if isinstance(values, list):
         if not set(map(type, values)) <= {int, float}:
             values = [1 if value is None else _number(value, name) for value in values]
-        values = np.array(values, np.float64)
+        values = np.fromiter(values, np.float64, len(values))
     try:
         return as_weights(values)
     except InvalidUpdateError as error:

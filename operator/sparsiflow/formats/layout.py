@@ -3,10 +3,11 @@
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
+from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta
 
 from sparsiflow_sketches.errors import SettingsError
 from sparsiflow_sketches.updates.columns import MAX_INTEGER_WEIGHT
@@ -55,9 +56,11 @@ def flag(name: str) -> str:
 
 def at(value: Any, path: Path | None) -> Any:
     """What a parsed message holds at `path`, or UNSET."""
-    for key in path or ():
-        value = value.get(key, msgspec.UNSET) if type(value) is dict else msgspec.UNSET
-    return value if path else msgspec.UNSET
+    if path is None:
+        return UNSET
+    for key in path:
+        value = value.get(key, UNSET) if type(value) is dict else UNSET
+    return value
 
 
 class Layout:
@@ -87,8 +90,8 @@ class Layout:
         for name, path in self.paths.items():
             if name == without:
                 continue
-            level: Iterable[Any] = messages
-            for key in path:
+            level: Iterable[Any] = map(attrgetter(_attribute(path[0])), messages)
+            for key in path[1:]:
                 level = map(getattr, level, repeat(_attribute(key)), repeat(None))
             values[name] = list(level)
         return values

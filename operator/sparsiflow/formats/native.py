@@ -1,7 +1,7 @@
 """The format `native`: a msgpack map or a JSON object that holds one update, or columns of them."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, Literal
 
 import msgspec
@@ -72,13 +72,13 @@ class NativeFormat(Envelope):
         if not messages or self._exact.fits(messages := self._encodings.again(messages)):
             return []
         parsed = loosely_all(messages)
-        if any(type(message) is not dict or "payload" in message for message in parsed):
+        if set(map(type, parsed)) != {dict} or any(map(dict.__contains__, parsed, repeat("schema"))):
             parsed = [message for message in loosely_all(self._unwrapped(messages)) if type(message) is dict]
         return list(self._unread.notices(parsed))
 
     def _keeps_row(self, parsed: Any) -> bool:
         paths = self._layout.paths
-        deleted = str(at(parsed, paths.get("op"))).strip().lower() in self._deletes
+        deleted = (op := at(parsed, paths.get("op"))) is not msgspec.UNSET and str(op).strip().lower() in self._deletes
         gone = deleted or self._unread.removes_row(parsed) or at(parsed, paths.get("weight")) is None
         return not gone or is_change_event(parsed)  # which is then refused, like the other events of its topic
 
@@ -92,7 +92,9 @@ class NativeFormat(Envelope):
 
     def _unwrapped(self, messages: Sequence[bytes]) -> list[bytes]:
         """Rows without Kafka Connect's wrapper, unless the paths lead through it."""
-        return list(messages) if "payload" in self._layout.keys else list(map(self._payload, messages))
+        if "payload" in self._layout.keys or b'"payload"' not in b"".join(messages):
+            return list(messages)
+        return list(map(self._payload, messages))
 
     def _payload(self, message: bytes) -> bytes:
         if not (wrapper := wrapper_of(message)):

@@ -33,10 +33,11 @@ class Unread:
     def __init__(self, layout: Layout, ends: Sequence[str], settings: FormatSettings) -> None:
         self._paths, self._given, self._words = layout.paths, settings.paths, words(settings)
         parents = [{layout.paths[end][:size] for size in range(len(layout.paths[end]))} for end in ends]
-        self.around = set.intersection(*parents) | {()} if parents else {()}
+        self._around = set.intersection(*parents) | {()} if parents else {()}
         """The objects that hold the whole edge."""
+        self._flattened = [(*path, key) for path in self._around for key in FLATTENED]
         # What stands beside one end alone, as payer.status does, speaks of that vertex.
-        self._skipped = set(layout.paths.values()) | set().union(*parents) - self.around
+        self._skipped = set(layout.paths.values()) | set().union(*parents) - self._around
 
     def notices(self, messages: Sequence[Any]) -> Iterator[Notice]:
         """A message that has its op or its weight needs no other, and a flag settles the question."""
@@ -51,14 +52,10 @@ class Unread:
                 yield Notice("doubt", f"weight in {key}", f"the key {key} looks like a weight, and is not read; {cure}")
 
     def removes_row(self, message: Any) -> bool:
-        rows = [at(message, path) if path else message for path in self.around]
-        return message is None or any(
-            spelt(row[key]) in ("true", "1", "d")
-            for row in rows
-            if type(row) is dict
-            for key in FLATTENED
-            if key in row
-        )
+        for path in self._flattened:
+            if (mark := at(message, path)) is not UNSET and str(mark).lower() in ("true", "1", "d"):
+                return True
+        return message is None
 
     def takes_away(self, message: Any) -> bool:
         op = at(message, self._paths.get("op"))
@@ -91,24 +88,24 @@ class Unread:
                 continue
             values = list(map(dict.get, objects, repeat(key)))  # type: ignore[arg-type]
             try:
-                yield path, set(values) - {None}
+                yield path, set(values)
             except TypeError:  # some are objects, or the columns of a batch
                 yield path, _distinct([item for one in values for item in (one if type(one) is list else [one])])
-                if len(under) < _DEPTH or path in self.around:
+                if len(under) < _DEPTH or path in self._around:
                     yield from self._columns([one for one in values if type(one) is dict], path)
 
     def _holds_weights(self, path: Path, values: set[Any]) -> bool:
         """In an object of its own, as in meta.count, only a weight by that name is taken for one."""
-        near = path[:-1] in self.around or "weight" in path[-1].lower()
+        near = path[:-1] in self._around or "weight" in path[-1].lower()
         return near and holds_weights(path[-1], islice(values, MOST_WORDS)) == "sure"
 
 
 def _as_op(path: Path, values: set[Any]) -> Iterator[Notice]:
     key, few = _shown(path), list(islice(values, MOST_WORDS + 1))
     marks = (len(few) <= MOST_WORDS or is_delete_flag(path[-1])) and marks_deletes(path[-1], few)
-    if not (marks or (path[-1] in FLATTENED and values)):
+    if not (marks or (path[-1] in FLATTENED and values != {None})):
         return
-    own = f" --op-words {guess}" if (guess := guessed_words(path[-1], few)) else ""
+    own = f" --op-words {guess}" if (guess := guessed_words(path[-1], set(few) - {None})) else ""
     if path[-1] in FLATTENED:
         what = "marks deletes, which count as inserts" if marks else "shows rows whose updates add to their old weight"
         cure = f"for a table's rows give run --upsert; else --op-field {key}{own}, or --op-field -"
