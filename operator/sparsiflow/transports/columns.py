@@ -27,6 +27,7 @@ class LazyColumn(Sequence[Value]):
         return [*map(self._field, self._records)]
 
 
-def schema_id(headers: Sequence[tuple[str, bytes | None]] | None) -> bytes | None:
-    """Of several headers with that name, the last counts."""
-    return dict(headers).get(SCHEMA_ID) if headers else None
+def schema_ids(headers: Sequence[Sequence[tuple[str, bytes | None]] | None]) -> list[bytes | None] | None:
+    """From each record's headers. Of several with that name, the last counts."""
+    ids = [dict(some).get(SCHEMA_ID) if some else None for some in headers] if any(headers) else []
+    return ids if any(ids) else None

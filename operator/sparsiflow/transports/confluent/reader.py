@@ -3,7 +3,6 @@
 import json
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
@@ -15,7 +14,7 @@ from sparsiflow_sketches.errors import SparsiflowError
 from ...background import in_background
 from ...protocols.transports import DivergedError, Partition, Records, TransportError
 from ..brokers.errors import inflated, no_answer
-from ..columns import LazyColumn, schema_id
+from ..columns import LazyColumn, schema_ids
 from .clients import CONSUMER, MOST_REQUEST_MS, Clients, epoch_of
 
 _FETCHING = {
@@ -193,15 +192,12 @@ def _columns(partition: Partition, records: list[Any]) -> Records:
 
 
 def _schema_ids(records: list[Any]) -> list[bytes | None] | None:
-    with suppress(UnicodeError, SystemError):
-        if not any(map(Record.headers, records)):
-            return None
-    ids = [*map(_schema_id, records)]
-    return ids if any(ids) else None
-
-
-def _schema_id(record: Any) -> bytes | None:
-    try:
-        return schema_id(record.headers())
-    except (UnicodeError, SystemError):  # a key is not UTF-8, and the client then gives none of the headers
-        return None
+    """confluent-kafka 2.16 raises once for a header's key that is not UTF-8, and crashes if it is asked again."""
+    headers: list[Any] = []
+    unread = map(Record.headers, records)
+    while len(headers) < len(records):
+        try:
+            headers.extend(unread)
+        except (UnicodeError, SystemError):
+            headers.append(None)
+    return schema_ids(headers)

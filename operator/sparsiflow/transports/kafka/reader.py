@@ -12,7 +12,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 from ...background import in_background
 from ...protocols.transports import DivergedError, OffsetError, Partition, Records
 from ..brokers.errors import inflated, no_answer
-from ..columns import LazyColumn, schema_id
+from ..columns import LazyColumn, schema_ids
 from . import inflation
 from .clients import Clients
 from .workarounds import mend_fetcher
@@ -154,7 +154,6 @@ class KafkaReader:
 
 
 def _columns(partition: Partition, records: list[Any], epoch: int) -> Records:
-    ids = [*map(schema_id, map(_headers, records))] if any(map(_headers, records)) else []
     return Records(
         partition,
         [*map(_offset, records)],
@@ -162,6 +161,6 @@ def _columns(partition: Partition, records: list[Any], epoch: int) -> Records:
         records[-1].offset + 1,
         LazyColumn(_key, records),
         LazyColumn(_timestamp, records),
-        ids if any(ids) else None,
+        schema_ids([*map(_headers, records)]),
         epoch,
     )
