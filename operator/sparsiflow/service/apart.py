@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 
 
 class ChildError(SparsiflowError):
-    """The text goes on from "the process"."""
+    """Its text lacks a subject, as in "died (Killed)", so that the caller can name the job."""
 
 
 def ask(
@@ -43,7 +43,7 @@ def ask(
     except OSError as error:
         raise ChildError(f"cannot start: {error.strerror}") from error
     stdin, stdout, stderr = cast(tuple[IO[bytes], ...], (process.stdin, process.stdout, process.stderr))
-    with suppress(BrokenPipeError), process:
+    with process:
         answer, noise = in_background(lambda: read(stdout), "apart"), in_background(stderr.read, "apart")
         pipe_work: list[Future[Any]] = [answer, noise, in_background(lambda: write_parts(stdin, request), "apart")]
         try:
@@ -53,6 +53,8 @@ def ask(
         finally:
             process.kill()
             wait(pipe_work, 30)
+            with suppress(BrokenPipeError):  # part of the request is unread
+                stdin.close()
     if process.returncode:
         last = noise.result(0).decode(errors="replace").strip().rpartition("\n")[2]
         how = signal.strsignal(-process.returncode) if process.returncode < 0 else f"exit code {process.returncode}"

@@ -46,7 +46,7 @@ class Page:
         self._lock = threading.Lock()
         self._job: Future[None] | None = None
         self._drawing = b"null"
-        self._drawn: str | None = None  # the id of its manifest
+        self._drawn: str | None = None  # the id of the manifest that was the newest when it was begun
         self._failure: tuple[float, str] | None = None
         self._closed = False
 
@@ -80,9 +80,9 @@ class Page:
             newest, failure = self._status.newest, self._failure
             busy = (self._job and not self._job.done()) or (failure and time.monotonic() < failure[0] + _RETRY_SECONDS)
             if newest and newest.id != self._drawn and not busy:
-                self._job = in_background(self._draw, "page")
+                self._job = in_background(lambda: self._draw(newest.id), "page")
 
-    def _draw(self) -> None:
+    def _draw(self, wanted: str) -> None:
         deadline = time.monotonic() + _DRAWING_SECONDS
 
         def check() -> None:
@@ -95,7 +95,7 @@ class Page:
                 raise SparsiflowError("the output topic holds no whole result")
             manifest, payload = found
             self._drawing = apart.ask(f"{__name__}.drawing", (encode(manifest), payload), lambda out: out.read(), check)
-            self._drawn, self._failure = manifest.id, None
+            self._drawn, self._failure = wanted, None
         except SparsiflowError as error:
             cause = f"the drawing process {error}" if isinstance(error, apart.ChildError) else str(error)
             self._failure = time.monotonic(), cause
