@@ -1,0 +1,87 @@
+"""Kills, pauses and restarts operators, workers and brokers, slows the link, and judges all that was published.
+
+    python -m benchmarks.soak FOLDER [--faults 1000] [--parts 8] [--only 0 1]
+
+Each part starts three brokers of its own. One that passes leaves its figures in FOLDER, and is not run again; one that
+fails leaves its logs there. The totals are those of the parts that have passed.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import traceback
+from collections import Counter
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from sparsiflow import GraphSketch
+
+from .load import EDGES, LIVE_MESSAGES, VERTICES
+from .part import run_part
+from .rounds import EPSILON, STREAMS
+
+VARIANTS = list(product(["sketch", "auto"], ["kafka", "confluent"]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--faults", type=int, default=1000, help="in all parts together")
+    parser.add_argument("--parts", type=int, default=8, help="they take turns at transport and storage")
+    parser.add_argument("--only", type=int, nargs="+", metavar="PART", help="run just these, numbered from 0")
+    parser.add_argument("--rounds", nargs="+", choices=STREAMS, default=list(STREAMS))
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    compile_kernels()
+    passed = [attempt(number, args) for number in args.only or range(args.parts)]
+    show([json.loads(path.read_text()) for path in sorted(args.folder.glob("part-*.json"))])
+    sys.exit(0 if all(passed) else 1)
+
+
+def compile_kernels():
+    """Into their cache. A process that is killed again and again might never get that far."""
+    source, target = np.random.default_rng().integers(VERTICES, size=(2, LIVE_MESSAGES * EDGES))
+    for storage in ("sketch", "auto"):
+        sketch = GraphSketch(EPSILON, storage=storage)
+        sketch.insert(source, target)
+        sketch.merge(GraphSketch.from_bytes(sketch.to_bytes()))
+        sketch.sparsify()
+
+
+def attempt(number, args):
+    record = args.folder / f"part-{number}.json"
+    if record.exists():
+        return True
+    storage, transport = VARIANTS[number % len(VARIANTS)]
+    name, faults = f"part {number} ({transport}, {storage})", len(range(number, args.faults, args.parts))
+    logs = Path(tempfile.mkdtemp(prefix=f"logs-{number}-", dir=args.folder.resolve()))
+    try:
+        figures = run_part(logs, faults, transport, storage, args.rounds)
+    except Exception:
+        print(f"{name} FAILED; its logs are in {logs}\n{traceback.format_exc()}", flush=True)
+        return False
+    record.write_text(json.dumps({"transport": transport, "storage": storage, "rounds": args.rounds, **figures}))
+    shutil.rmtree(logs)
+    print(f"{name} passed {faults} faults in {figures['seconds']:.0f} s", flush=True)
+    return True
+
+
+def show(parts):
+    faults, counts = (sum((Counter(part[key]) for part in parts), Counter()) for key in ("faults", "counts"))
+    print(f"\n{len(parts)} parts have passed, with {faults.total()} faults")
+    for name, count in [*sorted(faults.items()), *counts.items()]:
+        print(f"{count:12,}  {name}")
+    print(f"{max((part['worst true error'] for part in parts), default=0):12.3f}  worst true error")
+    print(f"{sum(part['seconds'] for part in parts) / 60:12.0f}  minutes")
+
+
+if __name__ == "__main__":
+    main()
