@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 _ALL_EIGENVALUES, _DENSE = 1000, 5000  # vertices
 
@@ -39,3 +39,27 @@ def spectral_error(graph: sp.csr_array, sparsifier: sp.csr_array) -> float:
         inverse = sla.LinearOperator(gap.shape, lu.solve)
     start = np.random.default_rng(0).standard_normal(gap.shape[0])
     return float(abs(sla.eigsh(gap, 1, grounded, Minv=inverse, v0=start, tol=1e-3, return_eigenvectors=False)[0]))
+
+
+def graded_error(graph: sp.csr_array, sparsifier: sp.csr_array) -> float:
+    """The same for a small connected graph with weights of any range.
+
+    The unknowns are the drops along a heaviest spanning tree. Then no entry is a difference, and scaled to a unit
+    diagonal the graph's matrix is well conditioned.
+    """
+    n, weights = graph.shape[0], sp.triu(-graph, 1).tocsr()
+    order, parents = breadth_first_order(minimum_spanning_tree(weights.power(-1)), 0, directed=False)
+    below = np.eye(n)  # whether the row's vertex lies below the tree edge that ends at the column's
+    for vertex in order[1:]:
+        below[vertex] += below[parents[vertex]]
+    below = below[:, order[1:]]
+    nested = below[order[1:]] > 0  # whether the row's subtree lies within the column's
+
+    def form(matrix: sp.csr_array) -> np.ndarray:
+        leaving = below.T @ np.maximum(-matrix.toarray(), 0)
+        outward = leaving @ (1 - below)
+        return np.where(nested, outward, np.where(nested.T, outward.T, -leaving @ below))
+
+    true, ours = form(graph), form(sparsifier)
+    scale = np.outer(*[np.diag(true) ** -0.5] * 2)
+    return float(np.abs(la.eigvalsh(ours * scale, true * scale) - 1).max())

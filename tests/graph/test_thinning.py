@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.honesty import families
-from benchmarks.honesty.oracle import laplacian
+from benchmarks.honesty.oracle import graded_error, laplacian
 from benchmarks.honesty.trial import trial
 from sparsiflow_sketches.errors import SettingsError
 from sparsiflow_sketches.graph.thinning.embedding import Embedding
+from sparsiflow_sketches.graph.thinning.layers import layers_of, side_by_side
 from sparsiflow_sketches.graph.thinning.sampler import _pivot
 from sparsiflow_sketches.linalg.laplacian import Edges
 from tests.support.graphs import edges_of, random_graph, sketch_of, true_error
@@ -21,7 +22,7 @@ def test_the_measured_error_is_the_true_one(family):
     assert (one.report["basis"], one.report["meets_epsilon"], one.invented) == ("measured", True, 0)
     assert one.report["error"] == pytest.approx(one.error, abs=0.01)
     assert one.error <= 0.5
-    assert one.report["edges"] <= 3 * one.report["vertices"] / 0.5**2
+    assert one.report["edges"] <= 2.2 * one.report["vertices"] / 0.5**2
 
 
 def test_a_graph_that_is_sparse_already_comes_back_as_it_is():
@@ -91,3 +92,49 @@ def test_pivotal_sampling_keeps_each_chance_and_the_total():
         _pivot(chance, rng.random(len(chance)), row)
     assert (taken.sum(axis=1) == 5).all()
     assert taken.mean(axis=0) == pytest.approx(chance, abs=0.03)
+
+
+def test_under_a_thousand_edges_come_back_whole_and_more_are_thinned():
+    pairs = random_graph(46, 1)
+    assert len(sketch_of(pairs[:999], storage="auto").sparsify()) == 999
+    result = sketch_of(pairs[:1000], storage="auto").sparsify()
+    assert len(result) < 500
+    assert true_error(result, pairs[:1000]) <= 0.5
+
+
+@pytest.mark.parametrize("degree", [6, 9, 12, 15, 18, 24, 30, 40])
+def test_a_graph_is_thinned_just_if_that_saves_a_quarter(degree):
+    pairs = random_graph(400, degree / 400)
+    sketch = sketch_of(pairs, epsilon=0.3, storage="auto")
+    size = len(sketch.sparsify())
+    assert size == len(pairs) or size <= 0.75 * len(pairs)
+    assert not sketch.sparsify(int(0.9 * min(size, 0.75 * len(pairs)))).report["meets_epsilon"]
+
+
+@pytest.mark.parametrize("storage", ["auto", "sketch"])
+@pytest.mark.parametrize("heavy", [1e5, 1e8, 1e11, 1e12, 1e40])
+def test_one_heavy_edge_is_no_reason_to_decline(storage, heavy):
+    pairs = random_graph(400, 1)
+    weights = np.append(heavy, np.random.default_rng(0).uniform(1, 2, len(pairs) - 1))
+    result = sketch_of(pairs, weights, storage=storage).sparsify()
+    assert result.report["meets_epsilon"]
+    assert len(result) <= 3 * 400 / 0.5**2
+    assert result.weight[0] == pytest.approx(heavy, rel=0.05)
+    weights[0] = result.weight[0] = 1e6  # as good as rigid, and within the oracle's reach
+    assert true_error(result, pairs, weights) <= 0.5
+
+
+def test_layers_add_few_edges_and_take_none_of_a_budget():
+    pairs = random_graph(300, 1)
+    points = np.random.default_rng(0).standard_t(2, (300, 3))
+    weights = np.maximum(np.exp(-np.square(points[pairs[:, 0]] - points[pairs[:, 1]]).sum(axis=1)), 1e-99)
+    edges = Edges(300, *pairs.T, weights)
+    assert layers_of(edges).max() >= 2
+    assert len(side_by_side(edges)) < 1.1 * len(edges)
+    sketch = sketch_of(pairs, weights, storage="auto")
+    assert len(sketch.sparsify(4000)) == 4000
+    result = sketch.sparsify()
+    assert result.report["meets_epsilon"]
+    assert len(result) <= 2.2 * 300 / 0.5**2
+    kept = laplacian(300, result.source, result.target, result.weight)
+    assert result.report["error"] == pytest.approx(graded_error(laplacian(300, *pairs.T, weights), kept), abs=0.02)

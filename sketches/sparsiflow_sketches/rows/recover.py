@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, Ints
 from . import cells, counters, gram
 from .basis import Basis
 from .dictionary import Dictionary
 from .folded import Folded
+from .steady import steady
 from .table import NOTHING, Counts, net
 from .thin import MARGIN, Sample, Thinner, least_size
 
@@ -25,6 +26,7 @@ class Request:
     budget: int | None
     rng: np.random.Generator
     near: Any = None
+    """An earlier result, to keep as much of as epsilon allows."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def from_counts(counts: Counts, request: Request) -> Outcome:
         return Outcome(whole, unmatched)
     else:
         doubts = [DWARFED]
-    sample = Thinner(dictionary, basis, request.rng).thin(whole.row, whole.weight, request.epsilon, request.budget)
+    sample = _thin(Thinner(dictionary, basis, request.rng), whole.row, whole.weight, request)
     return Outcome(whole if request.budget is None and sample.error > request.epsilon else sample, unmatched, doubts)
 
 
@@ -66,7 +68,7 @@ def from_folded(folded: Folded, request: Request) -> Outcome:
             basis = search.basis()
         thinner, live = Thinner(dictionary, basis, request.rng), search.found.where(search.found.times > 0)
         weight = live.times / search.chance(live, thinner.leverage(live.row))
-        sample = thinner.thin(live.row, weight, request.epsilon, request.budget)
+        sample = _thin(thinner, live.row, weight, request)
         masking = (np.abs(new.times) * thinner.leverage(new.row) > _MASKING).any()
         if not len(new.row) or (sample.error <= MARGIN * request.epsilon and not masking):
             break
@@ -81,6 +83,12 @@ def from_folded(folded: Folded, request: Request) -> Outcome:
         if applies
     ]
     return Outcome(sample, len(search.found.row) - len(live.row), doubts)
+
+
+def _thin(thinner: Thinner, row: Ints, weight: Floats, request: Request) -> Sample:
+    epsilon, budget = request.epsilon, request.budget
+    kept = None if request.near is None else steady(thinner, row, weight, request.near, epsilon, budget)
+    return kept or thinner.thin(row, weight, epsilon, budget)
 
 
 class _Search:

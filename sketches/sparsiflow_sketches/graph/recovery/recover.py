@@ -15,8 +15,10 @@ from ...result.sparsifier import Sparsifier
 from ..contents import Contents
 from ..items import ROUNDING
 from ..keys import name_secret
-from ..thinning.thin import Thinned, Uncertainty, thin
+from ..thinning.judge import Thinned, Uncertainty
+from ..thinning.thin import Wanted, thin
 from ..vertices import names_of
+from .earlier import find_earlier
 from .estimate import UNSEEN, Estimate
 from .residual import residual_bands
 from .sample import Hidden, read_sample
@@ -45,12 +47,13 @@ def recover(
     max_edges: int | None,
     near: Sparsifier | None = None,
 ) -> Sparsifier:
-    """The same contents and seed give the same result."""
+    """The same contents, seed and `near` give the same result."""
     check_budget(max_edges)
     rng = np.random.default_rng(subkey(seed, "recovery"))
     graph, unmatched, hidden, uncertainty, spikes, scans = _read(contents, epsilon, rng)
     rounding = ROUNDING if contents.cells else 0.0
-    factors, error = _thin(graph, epsilon - 2 * rounding, rng, max_edges, uncertainty)
+    earlier = None if near is None else find_earlier(near, graph, contents.keys, seed)
+    factors, error, _ = _thin(graph, Wanted(epsilon, 2 * rounding, max_edges, earlier), uncertainty, rng)
     error += rounding * (1 + error)
 
     doubts = []
@@ -65,7 +68,11 @@ def recover(
             "were inserted, and the stream must be read from its start"
         )
 
-    result = graph.reweighted(graph.weight * factors)[factors > 0]
+    kept = np.flatnonzero(factors)
+    weight = graph.weight[kept] * factors[kept]
+    if earlier:  # to the last bit, which a division and a product might change
+        weight = np.where(factors[kept] == earlier.factors[kept], earlier.weights[kept], weight)
+    result = graph[kept].reweighted(weight)
     report = make_report(
         epsilon,
         error,
@@ -115,13 +122,11 @@ def _by_name(edges: Edges, contents: Contents, seed: int) -> tuple[Edges, Array]
     return Edges(len(used), u, rows.indices, rows.data), names[order]
 
 
-def _thin(
-    graph: Edges, epsilon: float, rng: np.random.Generator, max_edges: int | None, uncertainty: Uncertainty | None
-) -> Thinned:
+def _thin(graph: Edges, wanted: Wanted, uncertainty: Uncertainty | None, rng: np.random.Generator) -> Thinned:
     try:
-        return thin(graph, epsilon, rng, max_edges, uncertainty)
+        return thin(graph, wanted, uncertainty, rng)
     except SolverError:
-        if max_edges or uncertainty:
+        if wanted.max_edges or uncertainty:
             raise
         return Thinned(np.ones(len(graph)), 0.0)  # large, but right
 

@@ -17,22 +17,22 @@ def variance_of(own: Floats, extra: Floats) -> Floats:
     return extra * (own + extra)
 
 
-def calibrated(edges: Edges, extra: Floats, missing: Floats) -> Floats:
+def calibrated(edges: Edges, extra: Floats, missing: Floats, inertia: Floats | float = 0.0) -> Floats:
     """Extras whose degrees are close to `missing`. No edge ends beyond half or twice its first weight."""
     first = edges.weight + extra
-    change = correction(edges, extra, missing - edges.reweighted(extra).degrees)
+    change = correction(edges, extra, missing - edges.reweighted(extra).degrees, inertia)
     return np.clip(first + change, np.maximum(edges.weight, first / 2), 2 * first) - edges.weight
 
 
-def correction(edges: Edges, extra: Floats, gap: Floats) -> Floats:
+def correction(edges: Edges, extra: Floats, gap: Floats, inertia: Floats | float = 0.0) -> Floats:
     """A change in each extra, in proportion to it, that closes most of this `gap` in the degrees.
 
     A vertex counts as having one more sampled edge than it has. That damps those with very few, which would
-    otherwise pile their whole gap onto one edge.
+    otherwise pile their whole gap onto one edge. A vertex whose extras are small beside its `inertia` keeps its gap.
     """
     extras = edges.reweighted(extra)
     total = np.where(extras.degrees > 0, extras.degrees, np.inf)
-    damped = total + edges.reweighted(variance_of(edges.weight, extra)).degrees / total
+    damped = total + edges.reweighted(variance_of(edges.weight, extra)).degrees / total + inertia
     share = np.zeros(edges.n)
     for _ in range(_ROUNDS):
         closed = 2 * extras.degrees * share - extras.times(share)

@@ -27,10 +27,7 @@ class Embedding:
         A resistance is a term in the two degrees plus a distance between the averages of the ends' neighbours.
         The first is exact and is most of it, which is why so few dimensions do.
         """
-        edges = self.edges
-        at_u, at_v = edges.weight * self._inverse_degrees[edges.u], edges.weight * self._inverse_degrees[edges.v]
-        far = edges.weight * squared_lengths(self._averaged, edges)
-        return np.clip(at_u + at_v - 2 * at_u * at_v + far, np.maximum(at_u, at_v), 1.0)
+        return least_leverages(self.edges, self.edges.weight * squared_lengths(self._averaged, self.edges))
 
     @cached_property
     def smooth(self) -> Floats:
@@ -42,6 +39,12 @@ class Embedding:
         for _ in range(steps):
             columns = columns - (2 / 3 * self._inverse_degrees)[:, None] * self.edges.times(columns)
         return columns
+
+
+def least_leverages(edges: Edges, far: Floats | float = 0.0) -> Floats:
+    """What the degrees alone show of the leverages, plus a `far` part if one is known."""
+    at_u, at_v = edges.weight / edges.degrees[edges.u], edges.weight / edges.degrees[edges.v]
+    return np.clip(at_u + at_v - 2 * at_u * at_v + far, np.maximum(at_u, at_v), 1.0)
 
 
 def random_currents(edges: Edges, columns: int, rng: np.random.Generator) -> Floats:

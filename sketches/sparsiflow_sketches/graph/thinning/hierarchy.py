@@ -6,17 +6,17 @@ import numpy as np
 
 from ...base.arrays import Array, Floats, Ints
 from ...base.jit import inline, kernel
+from ...linalg.laplacian import Edges
 from .embedding import Embedding, squared_lengths
 
 _NEVER = 2**31 - 1
 
 
-class Hierarchy:
+class Merges:
     """Clusters 0 to n - 1 are the vertices. Merge i makes cluster n + i out of the two clusters `children[i]`."""
 
-    def __init__(self, embedding: Embedding) -> None:
-        self._edges = edges = embedding.edges
-        lengths = squared_lengths(embedding.smooth, edges)
+    def __init__(self, edges: Edges, lengths: Floats) -> None:
+        self._edges = edges
         order = order_of((lengths.view(np.uint64) >> 32).view(np.int64))  # a float's bits sort as it does
         self._leader, self._joined = np.arange(edges.n, dtype=np.int32), np.full(edges.n, _NEVER, np.int32)
         merges, size = np.empty((edges.n, 3), np.int32), np.ones(edges.n, np.int32)
@@ -31,6 +31,13 @@ class Hierarchy:
         bundles = np.empty(len(self._edges), np.int64)
         _find_bundles(self._edges.u, self._edges.v, self._leader, self._joined, bundles)
         return bundles
+
+
+class Hierarchy(Merges):
+    """The merges by long-range resistance, in which a well-knit cluster is complete before it joins another."""
+
+    def __init__(self, embedding: Embedding) -> None:
+        super().__init__(embedding.edges, squared_lengths(embedding.smooth, embedding.edges))
 
     def inside_and_cut(self, values: Floats) -> tuple[Floats, Floats]:
         """By cluster, the sum of `values` over the edges with both ends in it, and over those with one."""

@@ -1,27 +1,32 @@
 """Measures how far one Laplacian is from another, by the Lanczos method."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
+from ...base.arrays import Floats
 from ...linalg.laplacian import Edges
 from ...linalg.solver import Solver
 from .embedding import random_currents
 
-_STEPS = 40
-SLACK = 1.02
-"""Lanczos approaches the ends of a spectrum from inside. After its steps they are within this factor."""
+_STEPS, _MORE = 40, 5
+_RISK = 1e-3
 
 
-def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> tuple[float, float]:
-    """The least and the greatest x'Dx / x'Lx, for the Laplacian D of `difference` and the solver's L.
+def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> Iterator[Floats]:
+    """Ever closer pairs of ranges, as two rows: one within that of x'Dx / x'Lx, and one around it.
 
-    The weights of `difference` may be negative, but its edges stay within the components of L.
+    D is the Laplacian of `difference` and L the solver's. The weights of `difference` may be negative, but its edges
+    stay within the components of L. Lanczos approaches the ends from inside. An end lies beyond the outer range with
+    a chance of at most `_RISK`, however the eigenvalues lie (Kuczynski and Wozniakowski).
     """
     diagonal: list[float] = []
     beside: list[float] = []
     current = random_currents(solver.edges, 1, rng)
-    previous = np.zeros_like(current)
-    for _ in range(min(_STEPS, solver.edges.n)):
+    previous, reach = np.zeros_like(current), np.log(1.65 * np.sqrt(solver.edges.n) / _RISK)
+    for step in itertools.count(1):
         x = solver.potentials(current, 3e-3)
         norm = max(float(np.vdot(x, current)), 0.0) ** 0.5
         if norm < 1e-7:
@@ -31,7 +36,11 @@ def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> tup
         diagonal.append(float(np.vdot(x, pushed)))
         beside.append(norm)
         current, previous = pushed - diagonal[-1] * current - norm * previous, current
-    if not diagonal:  # the random currents cancelled, as they can around a short cycle
-        return extremes(difference, solver, rng)
-    values = eigvalsh_tridiagonal(diagonal, beside[1:])
-    return float(values[0]), float(values[-1])
+        if step >= min(_STEPS, solver.edges.n) and step % _MORE == 0:
+            ends = eigvalsh_tridiagonal(diagonal, beside[1:])[[0, -1]]
+            yield np.stack([ends, ends + (reach / (2 * step - 1)) ** 2 * (ends - ends[::-1])])
+    if diagonal:  # every eigenvalue has been found
+        ends = eigvalsh_tridiagonal(diagonal, beside[1:])[[0, -1]]
+        yield np.stack([ends, ends])
+    else:  # the random currents cancelled, as they can around a short cycle
+        yield from extremes(difference, solver, rng)

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats
+from ...base.arrays import Bools, Floats, Ints
 from ...base.jit import kernel
+from ...linalg.laplacian import Edges
 from .calibrate import calibrated
 from .embedding import Embedding
 from .hierarchy import Hierarchy, order_of
+from .layers import FAINT
+
+_INERTIA = 0.15  # else a hub would close a gap that is nothing to it at the cost of its light neighbours
 
 
 class Sampler:
@@ -16,34 +20,73 @@ class Sampler:
     calibrated. That removes the log n on the graphs measured. Nothing proves it, so every draw gets measured.
     """
 
-    def __init__(self, embedding: Embedding, rng: np.random.Generator) -> None:
-        self._edges, self._rng = embedding.edges, rng
-        self._leverages = embedding.leverages()
-        self._hierarchy = Hierarchy(embedding)
-        self._order = order_of(self._hierarchy.bundles)
+    def __init__(self, embedding: Embedding, graph: Edges, rng: np.random.Generator) -> None:
+        """It draws from the embedding's first edges, which stand for those of `graph`. Any others are context."""
+        self.count = count = len(graph)
+        self.vertices, self._rng = int(np.count_nonzero(graph.degrees)), rng
+        self.edges, context = embedding.edges, embedding.edges[np.arange(count, len(embedding.edges))]
+        if len(context):
+            self.edges = self.edges[np.arange(count)]
+        self._leverages, self._degrees = embedding.leverages()[:count], self.edges.degrees + context.degrees / FAINT
+        hierarchy = Hierarchy(embedding)
+        self._forest, self._order = hierarchy.forest[hierarchy.forest < count], order_of(hierarchy.bundles[:count])
 
     def size_at(self, rate: float) -> int:
         """The size of a draw with this many edges for each unit of leverage."""
         return int(np.ceil(np.minimum(1, rate * self._leverages).sum()))
 
-    def draw(self, size: int, connected: bool = False) -> Floats:
-        """A factor for each edge's weight, 0 for all but `size` of them.
+    def size_for(self, wanted: float, size: int, error: float) -> int:
+        """The size at which to expect the `wanted` error, given that a draw of `size` had this one.
 
-        If `connected`, a spanning forest is among them, as far as the size allows.
+        Where leverages are l, the square of the error goes as 1 / rate - l. The lowest l decide.
         """
-        edges = self._edges
-        certain = np.zeros(len(edges), np.bool_)
-        certain[self._hierarchy.forest[: size if connected else 0]] = True
-        chance = _chances(self._leverages, certain, size)
-        taken = np.zeros(len(edges), np.bool_)
-        _pivot(chance[self._order], self._rng.random(len(edges)), taken)
-        kept = np.sort(self._order[taken])
-        own = edges.weight[kept]
-        dropped = edges.weight.copy()
-        dropped[kept] = 0
-        extra = calibrated(edges[kept], own * (1 / chance[kept] - 1), edges.reweighted(dropped).degrees)
-        factors = np.zeros(len(edges))
-        factors[kept] = 1 + extra / own
+        chance = self.chances(size)
+        least = chance.argmin()
+        rate = chance[least] / self._leverages[least]
+        low = float(np.quantile(chance[chance < 1], 0.2))
+        return self.size_at(rate / (low + (1 - low) * np.clip(wanted / max(error, 1e-9), 0.6, 1.7) ** 2))
+
+    def chances(self, size: int, connected: bool = False) -> Floats:
+        """If `connected`, a spanning forest is certain, as far as the size allows."""
+        certain = np.zeros(self.count, np.bool_)
+        certain[self._forest[: size if connected else 0]] = True
+        return _chances(self._leverages, certain, size)
+
+    def picked(self, chance: Floats) -> Bools:
+        """Each edge with its chance, and as nearly as can be the expected number between any two clusters."""
+        in_order, taken = np.zeros(self.count, np.bool_), np.zeros(self.count, np.bool_)
+        _pivot(chance[self._order], self._rng.random(self.count), in_order)
+        taken[self._order[in_order]] = True
+        return taken
+
+    def some(self, mass: Floats, size: int) -> Bools:
+        """`size` edges with chances in proportion to `mass`, or all that have any."""
+        if size >= np.count_nonzero(mass):
+            return mass > 0
+        return self.picked(_chances(mass, np.zeros(self.count, np.bool_), size))
+
+    def draw(self, size: int, connected: bool = False) -> Floats:
+        """A factor for each edge's weight, 0 for all but `size` of them."""
+        chance = self.chances(size, connected)
+        kept = np.flatnonzero(self.picked(chance))
+        factors = np.zeros(self.count)
+        factors[kept] = 1 / chance[kept]
+        return self.calibrated(factors, kept)
+
+    def shortfall(self, factors: Floats) -> Floats:
+        """By vertex, the share of its degree that the edges lack under these factors."""
+        missing = self.edges.reweighted(self.edges.weight * (1 - factors)).degrees
+        return missing / np.where(self._degrees > 0, self._degrees, 1)
+
+    def calibrated(self, factors: Floats, free: Ints) -> Floats:
+        """With the factors of the `free` edges changed so that the degrees come close to the graph's."""
+        edges, left_out = self.edges[free], 1 - factors
+        left_out[free] = 0
+        missing = self.edges.reweighted(self.edges.weight * left_out).degrees
+        inertia = _INERTIA * len(free) / max(1, np.count_nonzero(factors)) * self._degrees
+        extra = calibrated(edges, edges.weight * (factors[free] - 1), missing, inertia)
+        factors = factors.copy()
+        factors[free] = 1 + extra / edges.weight
         return factors
 
 

@@ -1,0 +1,90 @@
+"""Finds the error of a reweighted subgraph."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...linalg.solver import Solver
+from .measure import extremes
+
+_SLACK = 1.02  # closer to epsilon, it would take too many steps to be sure of an error
+_MARGIN = 0.1  # true errors have been up to 9% above the simulated ones
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How the graph in hand may differ from the true one."""
+
+    noise: Floats
+    """By edge and relative to its weight: one simulated difference. It shows the error that is spread widely."""
+    spike: float
+    """A cautious bound on the error in any single direction, of which one simulation says little."""
+
+    def error(self, simulated: float, epsilon: float) -> float:
+        """A spike s in noise of radius r gives an eigenvalue of s + r^2 / 4s, if s exceeds r / 2."""
+        spike = max(self.spike, simulated / 2)
+        error = max(1.04 * simulated, spike + simulated**2 / (4 * spike)) if spike else 0.0
+        return error + _MARGIN * min(error, epsilon)
+
+
+class Thinned(NamedTuple):
+    factors: Floats
+    """By edge, what its weight is multiplied by. Those that are dropped have 0."""
+    error: float
+    usual: float = 0.0
+    """The error on the better side of 1. An unlucky direction spoils just one, so other draws are more like this."""
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.factors))
+
+
+class Judge:
+    """Factors are for the first edges of the solver's graph. Any others are context, and keep their weights."""
+
+    def __init__(
+        self, solver: Solver, epsilon: float, uncertainty: Uncertainty | None, rng: np.random.Generator
+    ) -> None:
+        self.epsilon, self.goal = epsilon, epsilon / _SLACK
+        """The goal is the largest error found that is surely within epsilon."""
+        self._solver, self._uncertainty, self._rng = solver, uncertainty, rng
+
+    def __call__(self, factors: Floats, *, centre: bool = False) -> Thinned:
+        """With `centre`, factors that miss the goal are all scaled so that they err as much below 1 as above."""
+        if not self._uncertainty and (factors == 1).all():
+            return Thinned(factors, 0.0)
+        for found, possible in self._ranges(factors):
+            scale = 2 / found.sum() if centre and self._error(found) > self.goal else 1.0
+            error = self._error(scale * found)
+            if self._uncertainty or error > self.goal or self._error(scale * possible) <= self.epsilon:
+                break
+        return Thinned(scale * factors, error, self._error(np.array([max(found[0], 2 - found[1]), 1])))
+
+    def splits(self, factors: Floats) -> bool:
+        return bool(self._solver.edges[self._padded(factors) > 0].components().max() > self._solver.labels.max())
+
+    def _padded(self, factors: Floats) -> Floats:
+        context = len(self._solver.edges) - len(factors)
+        return np.append(factors, np.ones(context)) if context else factors
+
+    def _error(self, ends: Floats) -> float:
+        error = float(max(1 - ends[0], ends[1] - 1))
+        return self._uncertainty.error(error, self.epsilon) if self._uncertainty else error
+
+    def _ranges(self, factors: Floats) -> Iterator[Floats]:
+        """As `extremes`, for the eigenvalues of the subgraph relative to the graph."""
+        edges, splits, factors = self._solver.edges, self.splits(factors), self._padded(factors)
+        gap = factors - 1
+        if self._uncertainty:
+            gap[: len(self._uncertainty.noise)] -= self._uncertainty.noise
+        difference, kept = edges.reweighted(edges.weight * gap), np.flatnonzero(factors)
+        if self._uncertainty or splits or len(kept) < 4 * edges.n:
+            for ranges in extremes(difference, self._solver, self._rng):
+                yield np.maximum(0, 1 + ranges) * [not splits, 1]
+        else:  # solving in the subgraph is far cheaper, and gives the reciprocal eigenvalues
+            solver = Solver(edges[kept].reweighted(edges.weight[kept] * factors[kept]))
+            for ranges in extremes(difference, solver, self._rng):
+                yield 1 / np.maximum(1 - ranges, 1e-9)

@@ -1,0 +1,90 @@
+"""Keeps as much of an earlier result as epsilon allows.
+
+Nothing rests on where that result came from: whatever is returned has been judged as a fresh draw is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Bools, Floats
+from .judge import Judge, Thinned
+from .sampler import Sampler
+from .search import WORTHWHILE, smallest
+
+# For each try, the share of the weights that may change, and the growth in size.
+_TRIES = ((0.06, 1.005), (0.1, 1.015), (0.1, 1.01), (0.3, 1.1))
+_COMFORT = 0.97  # up to this share of the error allowed, edges that are gone are not replaced
+_OVERSIZE = 0.85  # below this share of it, a fresh draw may be much smaller
+_BARE = 0.2  # a vertex that lacks this share of its degree gets its edges back whatever the size
+_OUTDATED = 2.5  # a weight that is off by this factor changes whatever the share
+
+
+class Earlier(NamedTuple):
+    weights: Floats
+    """By edge of the present graph, its weight in the earlier result, or 0."""
+    factors: Floats
+    """Those over its weight now."""
+    size: int
+    """With the edges that are gone."""
+
+
+def steady(sampler: Sampler, judge: Judge, earlier: Earlier, limit: int) -> Thinned:
+    """A fresh draw only if no amendment will do, or if it is a tenth smaller."""
+    most = int(WORTHWHILE * sampler.count)
+    kept = _first_within(sampler, judge, earlier, judge.goal, min(max(limit, earlier.size), most))
+    if kept and kept.size <= limit and kept.error > _OVERSIZE * judge.goal:
+        return kept
+    fresh = smallest(sampler, judge, limit)
+    return kept if kept and 0.9 * kept.size < fresh.size else fresh
+
+
+def steady_of_size(sampler: Sampler, judge: Judge, earlier: Earlier, fresh: Thinned) -> Thinned:
+    """The `fresh` draw only if it is clearly better, or alone in meeting epsilon."""
+    enough = min(1.1 * fresh.error, judge.goal if fresh.error <= judge.goal else np.inf)
+    return _first_within(sampler, judge, earlier._replace(size=fresh.size), enough, fresh.size) or fresh
+
+
+def _first_within(sampler: Sampler, judge: Judge, earlier: Earlier, enough: float, most: int) -> Thinned | None:
+    def judged(factors: Floats) -> Thinned | None:
+        result = None if np.count_nonzero(factors) > most or judge.splits(factors) else judge(factors)
+        return result if result and result.error <= enough else None
+
+    # Losses that were left to pile up would take more than a small amendment to make good.
+    untouched = judged(earlier.factors)
+    if untouched and (untouched.size == earlier.size or untouched.error <= _COMFORT * enough):
+        return untouched
+    for share, growth in _TRIES:
+        size = min(int(growth * earlier.size), most)
+        if result := judged(_amended(sampler, earlier.factors, size, most, share)) or untouched:
+            return result
+    return None
+
+
+def _amended(sampler: Sampler, held: Floats, size: int, most: int, share: float) -> Floats:
+    """Draws edges where the degrees fall short, and lets those and a `share` of the others close the gaps."""
+    chance = sampler.chances(size)
+    outdated = (held > 0) & ((held * chance * _OUTDATED < 1) | (held * chance > _OUTDATED))
+    factors = np.divide(1, chance, out=held.copy(), where=outdated)
+    taken = _resampled(sampler, factors, chance, size, most)
+    factors = np.divide(1, chance, out=factors * taken, where=taken & (held == 0))
+    kept, gap = np.flatnonzero(taken), sampler.shortfall(factors)
+    pull = (gap[sampler.edges.u[kept]] + gap[sampler.edges.v[kept]]) / (2 * share)
+    urge = np.abs(pull - np.log(factors[kept] * chance[kept]))
+    free = kept[(factors[kept] != held[kept]) | (urge > np.quantile(urge, 1 - share))]
+    factors[free] = np.where(chance[free] == 1, 1, np.sqrt(factors[free] / chance[free]).clip(1))
+    return sampler.calibrated(sampler.calibrated(factors, free), free)  # once leaves too much, with so few to move
+
+
+def _resampled(sampler: Sampler, held: Floats, chance: Floats, size: int, most: int) -> Bools:
+    """Which edges to have: those held, and as few more or fewer as make up the size."""
+    gap, taken = sampler.shortfall(held).clip(0), held > 0
+    at_u, at_v = gap[sampler.edges.u], gap[sampler.edges.v]
+    bare = np.maximum(at_u, at_v)
+    urgent = np.where(chance == 1, 1, chance * bare * (bare > _BARE)) * ~taken
+    size = min(size + int(urgent[chance < 1].sum()), most)
+    taken |= sampler.picked(urgent)
+    wanted = size - np.count_nonzero(taken)
+    if wanted >= 0:
+        return taken | sampler.some(chance * (at_u + 1e-3) * (at_v + 1e-3) * ~taken, wanted)
+    return taken & ~sampler.some((1 - chance) * (held > 0) / (at_u + at_v + 1e-2), -wanted)
