@@ -2,11 +2,16 @@
 
 import argparse
 import itertools
+import json
+import os
 import sys
 from collections import defaultdict
+from pathlib import Path
 
-from .families import FAMILIES, HOSTILE
-from .trial import Trial, trial
+from .families import HOSTILE
+from .trial import ALL, Trial, trial
+
+COSTLY = 0.25  # below this epsilon a graph needs so many edges to fold that only even seeds are run
 
 
 def line(name: str, trials: list[Trial]) -> str:
@@ -17,25 +22,42 @@ def line(name: str, trials: list[Trial]) -> str:
     return f"| {name} | {len(trials)} | {estimated} | {len(declined)} | {rightly} | {missed} | {worst:.2f} |"
 
 
+def logged(path: Path) -> dict[tuple, Trial]:
+    """A last line without its end is from a run that was cut short."""
+    lines = path.read_text().split("\n")[:-1] if path.exists() else []
+    return {tuple(run): Trial(*one) for run, one in map(json.loads, lines)}
+
+
+def show(family: str, seed: int, one: Trial) -> None:
+    report = one.report
+    size = report["edges"] * report["epsilon"] ** 2 / report["vertices"]
+    verdict = "MISSED" if one.excess > 1 else "".join(report["doubts"])[:70]
+    figures = f"true {one.error:.3f} {report['basis']} {report['error']:.3f} size {size:.2f}"
+    print(f"{family:24} {report['epsilon']} seed {seed} n {report['vertices']:5} {figures} {verdict}", file=sys.stderr)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--epsilons", type=float, nargs="+", default=[0.2, 0.3, 0.4, 0.5])
+    parser.add_argument("--epsilons", type=float, nargs="+", default=[0.5, 0.4, 0.3, 0.2])
     parser.add_argument("--storage", default="sketch")
-    parser.add_argument("--only", nargs="+", choices=FAMILIES, default=list(FAMILIES), metavar="FAMILY")
+    parser.add_argument("--only", nargs="+", choices=ALL, default=list(ALL), metavar="FAMILY")
+    parser.add_argument("--log", type=Path, default=Path(os.devnull), help="keeps each run, so that none is done twice")
     args = parser.parse_args()
 
-    by_family = defaultdict(list)
+    by_family, done = defaultdict(list), logged(args.log)
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    for seed, epsilon, family in itertools.product(seeds, args.epsilons, args.only):
-        one = trial(family, epsilon, seed, args.storage)
-        by_family[family].append(one)
-        report = one.report
-        size = report["edges"] * epsilon**2 / report["vertices"]
-        verdict = "MISSED" if one.excess > 1 else "".join(report["doubts"])[:70]
-        figures = f"true {one.error:.3f} {report['basis']} {report['error']:.3f} size {size:.2f}"
-        print(f"{family:20} {epsilon} seed {seed} n {report['vertices']:5} {figures} {verdict}", file=sys.stderr)
+    for epsilon, seed, family in itertools.product(args.epsilons, seeds, args.only):
+        if epsilon < COSTLY and seed % 2:
+            continue
+        run = family, epsilon, seed, args.storage
+        if run not in done:
+            done[run] = trial(*run)
+            show(family, seed, done[run])
+            with args.log.open("a") as log:
+                log.write(json.dumps([run, done[run]]) + "\n")
+        by_family[family].append(done[run])
 
     everything = [one for trials in by_family.values() for one in trials]
     print(
@@ -47,8 +69,7 @@ def main() -> int:
     print(line("all", everything))
     made_up = sum(one.invented for one in everything)
     print(f"\ninvented edges: {made_up}")
-    excesses = [one.excess for one in everything]
-    return int(made_up or max(excesses) > 1.2 or sum(excess > 1 for excess in excesses) > len(excesses) / 100)
+    return int(made_up > 0 or any(one.excess > 1 for one in everything))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,10 @@ class Stream(NamedTuple):
     weight: np.ndarray | float = 1.0
     sign: np.ndarray | int = 1
     id: np.ndarray | None = None
+    budget: int | None = None
+    """If given, the storage is `auto` with this memory budget."""
+    generations: int = 0
+    """If given, the deletes come in so many parts, and after each the last result is amended."""
 
 
 Family = Callable[[Generator, int], Stream]
