@@ -98,6 +98,10 @@ def test_the_only_delete_is_found_however_late(tmp_path, name, usual, mark, form
         ("deleted_at", "NULL NULL NULL"),
         ("author", "ann [deleted] bob"),
         ("state", "DE MD DC"),
+        ("event", "click unsubscribe open"),
+        ("relation", "calls deletes reads"),
+        ("variant", "snp del snp"),
+        ("kind", "u d u"),
         ("year", "1999 2004 2001"),
         ("port", "80 443 22"),
         ("phone_number", "5551 5552 5553"),
@@ -140,6 +144,11 @@ def test_a_column_that_may_hold_weights_is_asked_about(tmp_path, name):
     with pytest.raises(FileError, match="may be the weight; give --columns source,target,weight or"):
         updates(path)
     assert updates(path, columns="source,target,weight") == WEIGHTED
+
+
+@pytest.mark.parametrize("names", ["x,y", "size,colour"])
+def test_attributes_that_come_together_are_no_weights(tmp_path, names):
+    assert updates(saved(tmp_path, table(f"src,dst,{names}", "{},{},{},3"))) == PLAIN
 
 
 def test_of_two_aggregates_neither_is_taken(tmp_path):
@@ -199,7 +208,16 @@ def test_a_header_or_an_index_of_numbers_is_asked_about(tmp_path, content, refus
 
 
 @pytest.mark.parametrize(
-    "text", ["0,1\n2,3\n4,5\n", "0,1,2\n1,7,3\n", "0,1\n", "1,0,4\n2,1,1\n3,1,2\n", "c1,c2\nc2,c3\n"]
+    "text",
+    [
+        "0,1\n2,3\n4,5\n",
+        "0,1,2\n1,7,3\n",
+        "0,1\n",
+        "1,0,4\n2,1,1\n3,1,2\n",
+        "c1,c2\nc2,c3\n",
+        "x1,x2\ny1,y2\n",
+        "2,2\n1,2\n2,1\n",
+    ],
 )
 def test_a_graph_that_starts_at_0_is_still_one(tmp_path, text):
     assert [edge[:2] for edge in updates(saved(tmp_path, text))] == [tuple(row.split(",")[:2]) for row in text.split()]

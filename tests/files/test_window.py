@@ -172,6 +172,7 @@ def test_compiled_code_reads_times_as_datetime_does(tmp_path, monkeypatch):
         ("u,v\n1,2\n", [None], ""),
         ("u,v,time\n1,2,0\n2,3,1700049600\n", [(0,), (1700049600,)], "bare numbers"),
         ("u,v,time\n1,2,\n2,3,1700049600\n3,4\n", [NOON, None, None], "without a time"),
+        ("u,v,time\n1,2,\n2,3,17\n", [(17,), None], "bare numbers"),
         ("u,v,time\n1,2,noon\n", [None], "without a time"),
         ("u,v,ts,timestamp\n1,2,3,4\n", [None], ""),
         ('{"source": 1, "target": 2}', [None], ""),

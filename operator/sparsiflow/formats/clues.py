@@ -9,8 +9,9 @@ MOST_WORDS = 12
 """A field with more distinct values than this holds data, and not the kind of a change."""
 
 _GONE = r"(?:soft|hard|is)?(?:delet(?:e|ed|es|ion)|remov(?:e|ed|al)|retract(?:ed|ion)?|tombstoned?|destroy(?:ed)?)"
-_UNDONE = r"un(?:follow|friend|like|link|subscrib|assign|block|star)e?(?:ed|d)?|del|erased?|revoked?|purged?"
-_SAYS_DELETE = re.compile(rf"{_GONE}|{_UNDONE}|preimage")
+_UNDONE = re.compile(r"un(?:follow|friend|like|link|subscrib|assign|block|star)e?(?:ed|d)?")
+_SAYS_DELETE = re.compile(rf"(?!deletes){_GONE}|preimage")
+_SAYS_DELETE_AS_OP = re.compile(rf"{_GONE}|preimage|del|erased?|revoked?|purged?")
 _DELETE_FLAG = re.compile(rf"{_GONE}|del")
 _BEFORE_UPDATE = {"-u", "-d", "update_before"}
 _OP_NAME = re.compile(
@@ -20,8 +21,8 @@ _OP_NAME = re.compile(
 _STATE = re.compile(
     r".*(?:ed|ble|ful|own|en|ing|ar|al)|read|paid|sent|sold|safe|sure|set|bound"
 )  # unread undoes no read
-_DELETE_CODES = {"d", "-", "-1", "rm", "drop", "down"}
-_OTHER_CODES = {"i", "c", "r", "u", "+", "1", "+1", "up", "add", "insert", "create", "update"}
+_DELETE_CODES = {"d", "del", "-", "-1", "rm", "drop", "down"}
+_CODES = _DELETE_CODES | {"i", "c", "r", "u", "+", "1", "+1", "up", "add", "ins", "insert", "create", "update"}
 _FALSE = {"", "0", "false", "f", "no", "n", "null", "none", "nan", "nat", "na", "\\n"}
 _TRUE = {"1", "true", "t", "yes", "y", "x", "d"}
 _MOMENT = re.compile(
@@ -31,7 +32,7 @@ _MOMENT = re.compile(
 _AGGREGATE = re.compile(r"\s*(?:sum|count|count_star|count_big|total|avg|mean|n|len)\s*\(.*\)\s*", re.IGNORECASE)
 _IN_A_CALL = re.compile(r"\w+\(.*(?:weight|amount|sum\(|count\(|avg\()")
 _WEIGHT = re.compile(r"(?:edge|link|total|sum|sumof)?(?:weights?|wt|wgt)(?:sum|total)?|count|cnt")
-_COUNT = re.compile(r"n|nn|nb|num|len|size|times|tally|occurrences|multiplicity|nrows?|qty|quantity|volume")
+_COUNT = re.compile(r"n|nn|nb|num|len|times|tally|occurrences|multiplicity|nrows?|qty|quantity")
 _SUMMED = {"count", "counts", "cnt", "sum", "total", "avg", "mean", "freq", "frequency"}
 _MEASURE = re.compile(r".*(?:weight|amount|score).*|amt|capacity|cost|distance|rating|similarity|w|value|strength")
 _OF_AN_END = {"source", "src", "from", "target", "dst", "to", "user", "follower", "followers", "retry", "page"}
@@ -68,12 +69,16 @@ def marks_deletes(name: str, values: Iterable[object]) -> bool:
     seen -= {"", "null"}
     if len(seen) > MOST_WORDS:
         return False
-    if seen & _BEFORE_UPDATE or any(_says_delete(text, is_op_name(name)) for text in texts):
+    op_name = is_op_name(name)
+    if seen & _BEFORE_UPDATE or any(_says_delete(text, op_name) for text in texts):
         return True
-    if not is_op_name(name):
-        return False
-    undone = any(f"un{word}" in seen for word in seen if not _STATE.fullmatch(word))
-    return undone or (bool(seen & _DELETE_CODES) and seen != {"-"} and seen <= _DELETE_CODES | _OTHER_CODES)
+    undone = {word for word in seen if f"un{word}" in seen and not _STATE.fullmatch(word)}
+    if not op_name:
+        return any(_UNDONE.fullmatch(f"un{word}") for word in undone) or (seen > {"del"} and seen <= _CODES)
+    if undone or (seen and all(_UNDONE.fullmatch(word) for word in seen)):
+        return True
+    vague = seen == {"-"} or (seen == {"u", "d"} and "op" not in name.lower())  # a blank; undirected and directed
+    return bool(seen & _DELETE_CODES) and seen <= _CODES and not vague
 
 
 def holds_weights(name: str, values: Iterable[object]) -> Literal["sure", "likely", "no"]:
@@ -95,4 +100,5 @@ def _says_delete(text: str, under_op_name: bool) -> bool:
     """`DELETE` under any name, and `edge.removed` or `LinkDeleted` under one that speaks of an op."""
     words = words_of(text) if len(text) <= 60 and text[:1] != "[" else []
     short = len(words) == 1 or (under_op_name and len(words) <= 5) or (len(words) == 2 and " " not in text)
-    return short and not {"not", "no", "non"} & set(words) and any(map(_SAYS_DELETE.fullmatch, words))
+    saying = _SAYS_DELETE_AS_OP if under_op_name else _SAYS_DELETE
+    return short and not {"not", "no", "non"} & set(words) and any(map(saying.fullmatch, words))

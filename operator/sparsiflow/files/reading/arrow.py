@@ -31,7 +31,7 @@ def cells_of(column: Any, role: str, field: Field | None, row: int) -> Cells | A
     if weight and (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
         return np.asarray(column.to_numpy(zero_copy_only=False), np.float64)
     if pa.types.is_boolean(kind):
-        column = column if role == "op" else column.cast(pa.int8())
+        column = column.cast(pa.int8())
     elif pa.types.is_floating(kind):
         values = column.fill_null(0).to_numpy()
         inexact = ~((values == np.floor(values)) & (np.abs(values) <= 2.0 ** (np.finfo(values.dtype).nmant + 1)))

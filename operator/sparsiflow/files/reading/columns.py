@@ -23,8 +23,9 @@ from .piece import Piece, converted
 from .roles import SKIP, TIME, Roles, Sample, Vocabulary, describe, either, key, placed
 from .times import Times, time_column
 from .unread import Watch, claimed, first_rows
-from .values import TABLE_OPS, TRUTHS, Converter
+from .values import Converter
 
+_FLAG = dict.fromkeys(["true", "t", "yes", "y", "x", "1"], -1) | dict.fromkeys(["false", "f", "no", "n", "0", ""], 1)
 _SQL_SERVER = {"1": -1, "2": 1, "3": -1, "4": 1}  # in __$operation: delete, insert, and the halves of an update
 
 
@@ -72,7 +73,7 @@ class Columns:
             integer_names=self._settings.names == "integers",
             protected=protected,
             ops=self._op_words(),
-            times=field and Times(field, self._formats.time_unit, numbers, self._source.warn).read,
+            times=Times(field, self._formats.time_unit, numbers, self._source.warn).read if field else None,
         )
 
     def piece(self, cells_at: Callable[[int], Cells | Array], lines: Ints, unit: str = "line") -> Piece:
@@ -142,11 +143,11 @@ class Columns:
 
     def _op_words(self) -> Mapping[str, int]:
         name = self._header[self.roles.index("op")] if self._header and "op" in self.roles else ""
-        usual = TABLE_OPS
+        usual = ops.OP_WORDS
         if name.lower() == "__$operation":
             usual = _SQL_SERVER
         elif is_delete_flag(name):
-            usual = usual | {word: -sign for word, sign in TRUTHS.items()} | {"": 1}
+            usual = usual | _FLAG
         own = own_ops(self._formats.op_words) if self._formats.op_words else {}
         return usual | {word: self.vocabulary.ops[word] for word in own}
 

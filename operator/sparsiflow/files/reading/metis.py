@@ -61,7 +61,7 @@ def _pieces(blocks: Iterable[Block]) -> Iterator[Piece]:
             raise FileError(f"there are more lines than the {sizes.vertices} vertices; {_NOT_METIS}", line)
         row, target, weight = _neighbours(rows, sizes)
         source, lines = vertex + 1 + row, np.array([line for line, _ in rows], np.int64)[row]
-        vertex, entries = vertex + len(rows), entries + len(row)
+        vertex, entries = vertex + len(rows), entries + int(np.count_nonzero(source != target))
         low, high = np.minimum(source, target), np.maximum(source, target)
         marks = (low * 0x2545F4914F6CDD1D + high) * (high * 0x1B873593 + low + weight.view(np.int64) % 999_983)
         balance += int((marks * np.sign(target - source)).sum())  # each entry cancels its mirror's, modulo 2^64

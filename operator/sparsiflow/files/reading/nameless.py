@@ -7,7 +7,7 @@ _NUMBERED = re.compile(
     r"((?:\w+\.)?_?(?:column|col|field|var|attr|unnamed|expr|[cfvx])?[ _.:$#]*|\.\.\.|[a-z0-9]+_field_)([0-9]{1,3})_?",
     re.IGNORECASE,
 )
-_UNNAMED = re.compile(r"|x|\?column\?|\(no column name\)|values?", re.IGNORECASE)
+_UNNAMED = re.compile(r"|x|\?column\?|\(no column name\)|values?|size", re.IGNORECASE)
 _INDEX = re.compile(r"|unnamed: ?0(?:\.\d)?|index|level_0|__index_level_\d+__", re.IGNORECASE)
 _MAYBE_INDEX = re.compile(r"x|\.\.\.1|#|row_?(?:id|nr|num|number|index|\.?names?)?|rn|id", re.IGNORECASE)
 

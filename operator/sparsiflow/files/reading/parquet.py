@@ -64,23 +64,23 @@ def _pieces(
         return
     columns.settle(header, [_sample(first.column(at)) if first else [] for at in range(len(header))], None)
     columns.start("Parquet", Numbers(settings.decimal, ","), protected=False)
-    for at in [at for at in columns.watch.seen if pa.types.is_nested(file.schema_arrow.field(at).type)]:
-        del columns.watch.seen[at]
+    for at in list(columns.watch.seen):
+        if pa.types.is_nested(file.schema_arrow.field(at).type) or header.count(header[at]) > 1:
+            del columns.watch.seen[at]
+    wanted = [name for at, name in enumerate(header) if columns.roles[at] != SKIP or at in columns.watch.seen]
     by_name, row = {field.name: field for field in fields}, 1
 
     def cells_at(at: int) -> Cells | Array:
         column, role = batch.column(header[at]), columns.roles[at]
-        if role == SKIP or (role == "op" and is_delete_flag(header[at])):
+        if role == SKIP or (role == "op" and (is_delete_flag(header[at]) or (formats and formats.op_words))):
             return _as_text(column)
         return cells_of(column, role, by_name.get(role), row)
 
     with progress(f"reading {source.name}", file.metadata.num_rows, " rows") as bar:
-        for group in range(file.num_row_groups):  # by group, so that a column that is no longer watched is not read
-            wanted = [name for at, name in enumerate(header) if columns.roles[at] != SKIP or at in columns.watch.seen]
-            for batch in filter(len, file.iter_batches(_BATCH_ROWS, [group], wanted)):
-                yield columns.piece(cells_at, np.arange(row, row + len(batch)), "row")
-                row += len(batch)
-                bar.update(len(batch))
+        for batch in filter(len, file.iter_batches(_BATCH_ROWS, columns=wanted)):
+            yield columns.piece(cells_at, np.arange(row, row + len(batch)), "row")
+            row += len(batch)
+            bar.update(len(batch))
 
 
 def _sample(column: Any) -> list[str]:

@@ -67,7 +67,7 @@ def deliver(
 def _by_time(piece: Piece) -> Iterator[Piece]:
     """The updates whose time could not be read go apart, without that column."""
     times = piece.batch.columns.get("time")
-    if not isinstance(times, np.ndarray) or times.dtype.kind != "M" or not (unread := np.isnat(times)).any():
+    if not isinstance(times, np.ndarray) or not (unread := np.isnan(times)).any():
         halves = [piece]
     else:
         halves = [piece.where(~unread), piece.without("time").where(unread)]

@@ -7,7 +7,7 @@ import numpy as np
 from ...formats.ops import OP_WORDS
 from ...settings.files import ReadSettings
 from ..errors import FileError, shown
-from ..text.records import filled
+from ..text.records import BLANKS, filled
 from ..text.sniff import Layout
 from .nameless import counts_columns
 from .piece import Piece
@@ -36,7 +36,12 @@ def refuse_counting_row(layout: Layout, settings: ReadSettings) -> None:
     if layout.header or settings.header or len(layout.sample) < 2:
         return
     first, names = layout.sample[0], {cell for at in (0, 1) for cell in layout.column(at)[1:]}
-    if first.cells[0] == "0" and counts_columns(first.cells) and names.isdisjoint(["0", "1", "2"]):
+    if (
+        first.cells[0] == "0"
+        and counts_columns(first.cells)
+        and names.isdisjoint(["0", "1", "2"])
+        and layout.separator != BLANKS
+    ):
         raise FileError(f"{shown(first.text)} may be a header or data; give --header yes or --header no", first.line)
 
 
@@ -131,9 +136,7 @@ def warning(layout: Layout, ends: list[int], settings: ReadSettings) -> str | No
         first, others = layout.sample[0], {cell for row in layout.sample[1:] for cell in row.cells}
         names = [cell for at in ends for cell in first.cells[at : at + 1]]
         alone = others.isdisjoint(names) and not any(letter.isdigit() for name in names for letter in name)
-        pandas = layout.separator == "," and len(layout.sample) > 20  # its header, above ids that start at 1
-        if names and (
-            alone or (first.cells[0] == "0" and counts_columns(first.cells) and "0" not in others and pandas)
-        ):
+        counts = first.cells[0] == "0" and counts_columns(first.cells) and "0" not in others  # ids may start at 1
+        if names and (alone or (counts and ("1" not in others or len(layout.sample) > 20))):
             return f"line {first.line}, {shown(first.text)}, is read as an edge; if it is a header, give --header yes"
     return None

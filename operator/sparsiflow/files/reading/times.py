@@ -1,6 +1,8 @@
 """Finds the column of times in a table, and reads it."""
 
+import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -48,7 +50,7 @@ class Times:
         self._bare = self._given_up = self._warned = False
 
     def read(self, cells: Cells | Array) -> Array:
-        """Where times are not required, NaT stands for one that cannot be read."""
+        """Where times are not required, NaT or NaN stands for one that cannot be read."""
         if self._given_up:
             return np.full(len(cells), "NaT", TIME)
         try:
@@ -59,7 +61,7 @@ class Times:
             if not self._warned:
                 self._warned = True
                 self._warn(f"{error}; such updates go without a time")
-        return self._some(cells)
+        return cells.astype(TIME) if isinstance(cells, np.ndarray) and cells.dtype.kind == "M" else self._some(cells)
 
     def _all(self, cells: Cells | Array) -> Array:
         values = self._as_numbers(cells)
@@ -103,13 +105,18 @@ class Times:
 
     def _some(self, cells: Cells | Array) -> Array:
         times = np.full(len(cells), "NaT", TIME)
-        if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
-            return cells.astype(TIME)
-        for row, cell in enumerate([] if self._bare else cells if isinstance(cells, list) else cells.tolist()):
-            try:
-                times[row] = as_times([cell], self._unit)[0]
-            except InvalidUpdateError:
-                if row == _TRIED and np.isnat(times[:row]).all():
-                    self._given_up = True
-                    break
+        texts = list(map(str, cells if isinstance(cells, list) else cells.tolist()))
+        numbers = np.fromiter(map(is_number, texts), bool, len(texts))
+        if numbers.any():
+            with suppress(InvalidUpdateError):
+                values = self._all(list(itertools.compress(texts, numbers)))
+                times = times if values.dtype.kind == "M" else np.full(len(cells), np.nan)
+                times[numbers] = values
+            return times
+        for row, text in enumerate(texts):
+            with suppress(InvalidUpdateError):
+                times[row] = as_times([text], self._unit)[0]
+            if row == _TRIED and any(texts[:row]) and np.isnat(times[:row]).all():
+                self._given_up = True
+                break
         return times

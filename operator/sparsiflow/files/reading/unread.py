@@ -9,6 +9,7 @@ from sparsiflow_sketches.updates.names import Texts
 
 from ...formats.clues import MOST_WORDS, holds_weights, is_delete_flag, is_op_name, marks_deletes, spelt
 from ...formats.ops import OP_WORDS
+from ...formats.unread import guessed_words
 from ..errors import FileError, shown
 from ..text.numbers import is_number
 from ..text.sniff import SAMPLE_ROWS
@@ -16,6 +17,7 @@ from ..text.table import Cells
 from .headless import may_be_weights
 from .nameless import is_index, is_nameless
 from .roles import PLAIN_OPS, SKIP, Roles, Sample, Vocabulary, either, key, placed
+from .times import time_column
 
 _MAYBE_OP = {"change", "delta", "event", "eventtype", "kind", "sign", "state", "status", "type"}
 _ROW_COUNT = re.compile("n|len")  # of dplyr and data.table, and of polars
@@ -28,13 +30,16 @@ def claimed(vocabulary: Vocabulary, header: list[str], roles: Roles, sample: Sam
     for at in unread:
         if "op" not in roles and _is_op(header[at], sample[at], vocabulary.ops, roles, at, line):
             roles[at] = "op"
-    unread = [at for at in unread if roles[at] == SKIP and any(map(is_number, sample[at]))]
     weight = next((weight for weight in vocabulary.weights if weight not in roles), None)
-    for at in unread if weight else ():
+    unread = [at for at in unread if roles[at] == SKIP and not time_column(header, [at], None)]
+    numeric = [at for at in unread if any(map(is_number, sample[at]))]
+    # A library that names no aggregate puts it last, and beside nothing but the keys.
+    anonymous = all(is_nameless(header[at]) and set(roles[at:]).isdisjoint(vocabulary.required) for at in unread)
+    for at in numeric if weight else ():
         verdict = holds_weights(header[at], ["2"])  # its first rows may hold only ones
-        if weight and len(unread) == 1 and (verdict == "sure" or _ROW_COUNT.fullmatch(key(header[at]))):
-            return placed(roles, at, weight)
-        if verdict != "no" or (is_nameless(header[at]) and may_be_weights(sample[at])):
+        if len(numeric) == 1 and (verdict == "sure" or _ROW_COUNT.fullmatch(key(header[at]))):
+            return placed(roles, at, str(weight))
+        if verdict != "no" or (anonymous and may_be_weights(sample[at])):
             choices = either(placed(roles, at, str(weight)), roles)
             raise FileError(f"{shown(header[at])} may be the {weight}; give {choices}", line)
     return roles
@@ -42,7 +47,7 @@ def claimed(vocabulary: Vocabulary, header: list[str], roles: Roles, sample: Sam
 
 def _is_op(name: str, cells: list[str], ops: Mapping[str, int], roles: Roles, at: int, line: int | None) -> bool:
     words = set(map(spelt, cells))
-    if not words or not words <= ops.keys():
+    if not words or not words <= ops.keys() or words == {"u", "d"}:
         return False
     deletes = {word for word in words if ops[word] < 0}
     if words <= PLAIN_OPS or any(ops[word] != OP_WORDS.get(word) for word in words):
@@ -61,9 +66,7 @@ class Watch:
     def __init__(self, header: list[str], roles: Roles, free: Sequence[int], sample: Sample) -> None:
         self._header, self._roles = header, roles
         self.seen: dict[int, set[str]] = {
-            at: set()
-            for at in ([] if "op" in roles else free)
-            if is_delete_flag(header[at]) or is_op_name(header[at]) or not any(map(is_number, sample[at]))
+            at: set() for at in ([] if "op" in roles else free) if _may_mark_deletes(header[at], set(sample[at]))
         }
         """The values so far, by column. One drops out when it has too many to be the kind of a change."""
 
@@ -74,7 +77,8 @@ class Watch:
             return
         if marks_deletes(name, seen := seen | firsts.keys()):
             value = next((value for value in firsts if marks_deletes(name, [value])), list(firsts)[-1])
-            own = "" if is_delete_flag(name) or spelt(value) in OP_WORDS else f" --op-words {value}=delete,WORD=insert"
+            guess = None if is_delete_flag(name) else guessed_words(name, seen - {""})
+            own = f" --op-words {guess}" if guess else ""
             cause = f"{shown(name)} is {shown(value)}, so it may mark the deletes"
             way_out = f"give {either(placed(self._roles, at, 'op'))}{own}, or {either(self._roles)} to ignore it"
             raise FileError(f"{cause}; {way_out}", firsts[value], unit)
@@ -82,6 +86,11 @@ class Watch:
             self.seen[at] = seen
         elif not is_delete_flag(name):
             del self.seen[at]
+
+
+def _may_mark_deletes(name: str, values: set[str]) -> bool:
+    few = len(values) <= MOST_WORDS
+    return is_delete_flag(name) or (few and (is_op_name(name) or not any(map(is_number, values))))
 
 
 def first_rows(cells: Cells) -> dict[str, int]:

@@ -5,7 +5,6 @@ first, and what it leaves comes back to the same Python.
 """
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import TypeVar
@@ -24,6 +23,7 @@ from ..spreadsheet import unprotect
 from ..text.numbers import Numbers, readings
 from ..text.table import Cells, as_list
 from .names import rewritten
+from .signs import Signs
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 FORMATTED_INTEGER = re.compile(
@@ -32,9 +32,6 @@ FORMATTED_INTEGER = re.compile(
     r"|-?[1-9][0-9]{0,2}(?:(?:[, \u00a0\u202f][0-9]{3})+|(?:\.[0-9]{3}){1,2})"
 )
 """An integer as a spreadsheet or a column of floats shows it: 12.0, 1.2E+03, 1,200."""
-
-TRUTHS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(["false", "f", "no", "n", "0"], -1)
-TABLE_OPS = OP_WORDS | TRUTHS
 
 Value = TypeVar("Value")
 
@@ -54,13 +51,13 @@ class Converter:
         *,
         integer_names: bool = False,
         protected: bool = True,
-        ops: Mapping[str, int] = TABLE_OPS,
+        ops: Mapping[str, int] = OP_WORDS,
         times: Callable[[Cells | Array], Array] | None = None,
     ) -> None:
         """`protected` says that a name may carry the apostrophe that keeps it from a spreadsheet."""
         self._protected, self._times = protected, times
-        self._fields, self._numbers, self._integer_names, self._ops = fields, numbers, integer_names, ops
-        self._ops_seen: set[str] = set()
+        self._fields, self._numbers, self._integer_names = fields, numbers, integer_names
+        self._signs = Signs(ops)
 
     def batch(self, cells: Mapping[str, Cells | Array]) -> tuple[Batch, Ints | None]:
         """The batch and, if a change of weight became two updates, the row of each update.
@@ -68,7 +65,7 @@ class Converter:
         An array is a column that a typed file has already made names or numbers.
         """
         count = len(next(iter(cells.values())))
-        sign = self._signs(cells["op"]) if "op" in cells else np.ones(count, np.int8)
+        sign = self._signs.read(cells["op"]) if "op" in cells else np.ones(count, np.int8)
         columns = {field.name: self._column(field, cells[field.name]) for field in self._fields if field.name in cells}
         if sign.all():
             return Batch(sign, columns), None
@@ -119,28 +116,6 @@ class Converter:
                 f"{cause}; with --columns, - skips its column and op reads 1/-1 as insert/delete", row
             )
         return as_weights(values)
-
-    def _signs(self, cells: Cells | Array) -> Ints:
-        if isinstance(cells, np.ndarray):
-            cells = [str(cell) for cell in cells.tolist()]
-        keys = _keys(cells)
-        signs, unread = np.zeros(len(keys), np.int8), np.ones(len(keys), bool)
-        while unread[row := int(unread.argmax())]:
-            same = keys == keys[row]
-            signs += same * np.int8(self._sign(as_list(cells[row : row + 1])[0], row))
-            unread &= ~same
-        return signs
-
-    def _sign(self, cell: str, row: int) -> int:
-        word = re.sub(r"[.,]0+$", "", unicodedata.normalize("NFKC", cell).strip().lower().replace("\u2212", "-"))
-        if word not in self._ops:
-            usual = "insert/delete, add/remove, +/-, 1/0, 1/-1 or up/down"
-            known = f"{usual}; name your own words with --op-words" if "insert" in self._ops else "/".join(self._ops)
-            raise InvalidUpdateError(f"op {shown(cell)} is not {known}; if its column is no op, see --columns", row)
-        self._ops_seen.add(word)
-        if {"0", "-1"} <= self._ops_seen and self._ops["0"] == self._ops["-1"]:
-            raise InvalidUpdateError("op is 0 in some rows and -1 in others; only one of them can mean delete", row)
-        return self._ops[word]
 
 
 def floats(name: str, cells: Cells, numbers: Numbers) -> Floats:
@@ -197,18 +172,6 @@ def _plain_integer(cell: str) -> str:
     if match["whole"] and re.fullmatch(r"-?[1-9][0-9]{0,2}[.,]000", cell) is None:
         return match["whole"]
     return re.sub(r"[^-0-9]", "", cell)
-
-
-def _keys(cells: Cells) -> Ints:
-    """A number for each cell, the same for equal cells."""
-    if isinstance(cells, Texts):
-        from ..text import kernels
-
-        keys = np.empty(len(cells), np.int64)
-        if kernels.short_words(cells.data, cells.start, cells.end, keys):
-            return keys
-    seen: dict[str, int] = {}
-    return np.array([seen.setdefault(cell, len(seen)) for cell in as_list(cells)], np.int64)
 
 
 def _each(name: str, cells: list[str], parse: Callable[[str], Value]) -> list[Value]:

@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,25 +49,25 @@ def feed_window(
     timed, wall, frame = (*fields, TIME_FIELD), time.time_ns() // 10**6, window.frame
     latest, span, expected = wall + round(1000 * window.max_future), Span(end=wall), None
 
-    def live(pieces: Iterator[Piece]) -> Generator[Piece, None, None]:
+    def live(pieces: Iterator[Piece], start: int) -> Generator[Piece, None, None]:
         count = 0
         for piece in pieces:
-            kept = _times(piece, latest) >= span.start
+            kept = _times(piece, latest) >= start
             count, span.late = count + len(kept), span.late + len(kept) - int(np.count_nonzero(kept))
             if kept.any():
                 yield piece.without(TIME_FIELD.name).where(kept)
         if expected not in (None, count):
             raise FileError(f"the input had {expected:,} updates and then {count:,}; read a copy that does not change")
 
-    with ExitStack() as copies:
+    with ExitStack() as stack:
         if frame and window.clock == "event":
-            parts = [_kept(part, copies) for part in parts]
-            span.end, expected = _newest(read(parts, timed, settings, formats), latest)
+            parts = [_kept(part, stack) for part in parts]
+            span.end, expected = _newest(stack.enter_context(closing(read(parts, timed, settings, formats))), latest)
         if span.end is not None:
             starts = [frame.start(span.end)] if frame else []
             span.start = max([*starts, window.since.time(wall)] if window.since else starts)
-            pieces = live(read(parts, timed, settings, formats, again=expected is not None))
-            span.updates = deliver(pieces, parts, fields, settings, take)
+            pieces = stack.enter_context(closing(read(parts, timed, settings, formats, again=expected is not None)))
+            span.updates = deliver(live(pieces, span.start), parts, fields, settings, take)
     return span
 
 

@@ -19,7 +19,7 @@ def text_keys(data: Bytes, start: Ints, end: Ints, keys: Ints) -> None:
         key, value, at = last - first, 0, first + negative
         while plain and at < last:
             digit = np.int64(data[at]) - _ZERO
-            plain, value, at = 0 <= digit <= 9, 10 * value + digit, at + 1
+            plain, value, at = 0 <= digit <= 9, 10 * value + int(digit), at + 1
         if plain and (value >= 0 or negative):
             keys[row] = -value if negative else value
             continue

@@ -3,27 +3,19 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 from ...settings.files import ReadSettings
-from ..errors import FileError, shown
+from ..errors import FileError
+from .header import TOP_ROWS, Judge, column_of, find_header, header_in_comment, usual_width
 from .numbers import is_number
-from .records import BLANKS, COMMENT, NO_COMMENT, RULE, Record, cells_of, filled, records
+from .records import BLANKS, COMMENT, NO_COMMENT, RULE, Record, filled, records
 from .source import Block
-
-Judge: TypeAlias = Callable[[list[str]], Literal["sure", "likely", "no"]]
-"""Says by its words alone whether a row is a header."""
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "pipes", "\x01": "Ctrl-A", BLANKS: "spaces"}
 
 SAMPLE_ROWS = 500
-_TOP_ROWS = 30
-"""A header is looked for in so many rows."""
-_CODE = re.compile(r"[0-9@]")
-"""Names like n17 or a@b.org hold these, and a header above them does not."""
-_COUNTER = re.compile(r"(?:(?<=\D)\d+|(?<=[\W_])[A-Za-z]|(?<=[a-z])[A-Z])$")
 _HINT = re.compile(rb'"?sep=([!-~\t])"?[,;]*[\r\n]', re.IGNORECASE)
 
 
@@ -40,7 +32,7 @@ class Layout:
     """The first block, from below the header."""
 
     def column(self, index: int) -> list[str]:
-        return _column(self.sample, index)
+        return column_of(self.sample, index)
 
     def __str__(self) -> str:
         parts = [f"separated by {SEPARATORS.get(self.separator, repr(self.separator))}"] * (self.width > 1)
@@ -60,12 +52,12 @@ def sniff(block: Block, settings: ReadSettings, judge: Judge) -> Layout:
     rows = [record for record in found if record.cells]
     if not rows:  # broken quotes end a sample quietly, but not at its start
         list(records(text, block.line, separator, comment))
-    header, start = _top(found, rows, settings, judge)
+    header, start = find_header(found, rows, settings, judge)
     rows = rows[start:]
     above = [record for record in found if record is not header and (not rows or record.line < rows[0].line)]
     if header is None and settings.header != "no" and rows:
-        header = _header_in_comment(above, separator, _usual_width(rows), judge)
-    width = filled(header.cells) if header else _usual_width(rows)
+        header = header_in_comment(above, separator, usual_width(rows), judge)
+    width = filled(header.cells) if header else usual_width(rows)
     skipped = [
         record
         for record in [*above, header]
@@ -109,7 +101,7 @@ def _separator(text: str, comment: re.Pattern[str], judge: Judge) -> str:
         for separator in SEPARATORS
     }
     for separator, rows in tables.items():
-        headed = any(filled(row.cells) > 1 and judge(row.cells) == "sure" for row in rows[:_TOP_ROWS])
+        headed = any(filled(row.cells) > 1 and judge(row.cells) == "sure" for row in rows[:TOP_ROWS])
         if headed and (separator != BLANKS or _evenness(rows) >= max(map(_evenness, tables.values()))):
             return separator
     even = [separator for separator, rows in tables.items() if _evenness(rows) > 0.5]
@@ -131,96 +123,3 @@ def _evenness(rows: list[Record]) -> float:
     """The share of the rows that have the usual number of cells, if that is more than one."""
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     return max(widths.values()) / len(rows) if widths else 0.0
-
-
-def _usual_width(rows: list[Record]) -> int:
-    widths = Counter(filled(row.cells) for row in rows)
-    return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def _column(rows: list[Record], index: int) -> list[str]:
-    return [row.cells[index] for row in rows if index < len(row.cells) and row.cells[index]]
-
-
-def _top(found: list[Record], rows: list[Record], settings: ReadSettings, judge: Judge) -> tuple[Record | None, int]:
-    """The header, and the position among `rows` of the first that holds data."""
-    if settings.header or not rows:
-        return (rows[0], 1) if rows and settings.header == "yes" else (None, 0)
-    gaps = [record.line for record in found if not record.cells and not record.comment and "---" not in record.text]
-    for at, row in enumerate(rows[:_TOP_ROWS]):
-        verdict = judge(row.cells)
-        if verdict == "sure" or (verdict == "likely" and _likely_header(rows, at)):
-            for title in rows[:at]:
-                if not any(title.line < gap < row.line for gap in gaps) and _belongs(title, rows[at + 1 :] or [row]):
-                    cause = f"line {row.line} looks like a header, but this line above it like data"
-                    raise FileError(f"{cause}; give --skip-lines {row.line - 1} or --header no", title.line)
-            return row, at + 1
-    start = 0
-    while start < min(_TOP_ROWS, len(rows) - 1) and _is_caption(rows[start], rows[start + 1 :], gaps):
-        start += 1
-    as_wide = start and filled(rows[start - 1].cells) == _usual_width(rows[start:])
-    apart = any(rows[start - 1].line < gap < rows[start].line for gap in gaps)
-    return rows[start - 1] if as_wide and not apart else None, start
-
-
-def _likely_header(rows: list[Record], at: int) -> bool:
-    """Whether words that could also be names, as `u,v` or `node1,node2`, are a header."""
-    row, below = rows[at], rows[at + 1 :]
-    if any(map(is_number, row.cells)) or any(_fits(title, below) for title in rows[:at]):
-        return False
-    values = {cell for other in below if other.cells != row.cells for cell in other.cells if cell}
-    if _series(row.cells) & _series(values or row.cells):
-        return False
-    if values.intersection(row.cells) and _fits(row, below):
-        raise FileError(f"{shown(row.text)} may be a header or data; give --header yes or --header no", row.line)
-    return True
-
-
-def _series(cells: Iterable[str]) -> set[str]:
-    """What `node7` or `Team C` has in common with its like."""
-    return {_COUNTER.sub(lambda end: "0" if end[0].isdigit() else "A", cell) for cell in cells if _COUNTER.search(cell)}
-
-
-def _belongs(row: Record, below: list[Record]) -> bool:
-    """Whether a row fits those below, and holds only numbers or shares a value with them."""
-    shares = any(cell and cell in other.cells for other in below for cell in row.cells)
-    return _fits(row, below) and (shares or all(map(is_number, row.cells)))
-
-
-def _fits(row: Record, below: list[Record]) -> bool:
-    """Whether a row is as wide as those below, and has a number where they have numbers."""
-    width = _usual_width(below)
-    if sum(map(bool, row.cells)) != width:
-        return False
-    return all(is_number(row.cells[index]) or not _is_numeric(_column(below, index)) for index in range(width))
-
-
-def _is_numeric(column: list[str]) -> bool:
-    """A few more rows of titles, or one faulty cell, do not make a column of numbers text."""
-    cells = column[:40]
-    return bool(cells) and is_number(cells[-1]) and 2 * sum(map(is_number, cells)) >= len(cells) + (len(cells) > 2)
-
-
-def _is_caption(row: Record, below: list[Record], gaps: list[int]) -> bool:
-    """Whether a row at the top is a title, or a header in words that we do not know."""
-    words = [cell for cell in row.cells if cell]
-    if _fits(row, below):
-        codes = len(below) > 2 and all(_CODE.search(cell) for other in below for cell in other.cells if cell)
-        return codes and not any(map(_CODE.search, words))
-    if all(map(is_number, words)):
-        return False
-    if any(row.line < gap < below[min(2, len(below) - 1)].line for gap in gaps):
-        return True
-    values = {cell for other in below if other.cells != row.cells for cell in other.cells}
-    if values.intersection(words) or any(map(is_number, words)):
-        return False
-    return any(_is_numeric(_column(below, index)) for index in range(_usual_width(below)))
-
-
-def _header_in_comment(above: list[Record], separator: str, width: int, judge: Judge) -> Record | None:
-    for record in reversed(above):
-        if record.comment:
-            cells = cells_of(COMMENT.sub("", record.text, 1), separator)
-            if filled(cells) == width and judge(cells) != "no":
-                return record._replace(cells=cells)
-    return None
