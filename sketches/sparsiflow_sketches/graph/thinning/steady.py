@@ -12,8 +12,8 @@ from .judge import Judge, Thinned
 from .sampler import Sampler
 from .search import WORTHWHILE, smallest
 
-# For each try, the share of the weights that may change, and the growth in size.
-_TRIES = ((0.06, 1.005), (0.1, 1.015), (0.1, 1.01), (0.3, 1.1))
+# For each try: the share of the weights that may change, the growth in size, and how far that may pass the limit.
+_TRIES = ((0.06, 1.005, 1.0), (0.1, 1.015, 1.0), (0.1, 1.02, 1.08), (0.3, 1.05, 1.08))
 _COMFORT = 0.97  # up to this share of the error allowed, edges that are gone are not replaced
 _OVERSIZE = 0.85  # below this share of it, a fresh draw may be much smaller
 _BARE = 0.2  # a vertex that lacks this share of its degree gets its edges back whatever the size
@@ -31,8 +31,7 @@ class Earlier(NamedTuple):
 
 def steady(sampler: Sampler, judge: Judge, earlier: Earlier, limit: int) -> Thinned:
     """A fresh draw only if no amendment will do, or if it is a tenth smaller."""
-    most = int(WORTHWHILE * sampler.count)
-    kept = _first_within(sampler, judge, earlier, judge.goal, min(max(limit, earlier.size), most))
+    kept = _first_within(sampler, judge, earlier, judge.goal, limit, int(WORTHWHILE * sampler.count))
     if kept and kept.size <= limit and kept.error > _OVERSIZE * judge.goal:
         return kept
     fresh = smallest(sampler, judge, limit)
@@ -42,10 +41,14 @@ def steady(sampler: Sampler, judge: Judge, earlier: Earlier, limit: int) -> Thin
 def steady_of_size(sampler: Sampler, judge: Judge, earlier: Earlier, fresh: Thinned) -> Thinned:
     """The `fresh` draw only if it is clearly better, or alone in meeting epsilon."""
     enough = min(1.1 * fresh.error, judge.goal if fresh.error <= judge.goal else np.inf)
-    return _first_within(sampler, judge, earlier._replace(size=fresh.size), enough, fresh.size) or fresh
+    return _first_within(sampler, judge, earlier._replace(size=fresh.size), enough, fresh.size, fresh.size) or fresh
 
 
-def _first_within(sampler: Sampler, judge: Judge, earlier: Earlier, enough: float, most: int) -> Thinned | None:
+def _first_within(
+    sampler: Sampler, judge: Judge, earlier: Earlier, enough: float, limit: int, most: int
+) -> Thinned | None:
+    """It grows past `limit` only as a last resort, and never has over `most` edges."""
+
     def judged(factors: Floats) -> Thinned | None:
         result = None if np.count_nonzero(factors) > most or judge.splits(factors) else judge(factors)
         return result if result and result.error <= enough else None
@@ -54,9 +57,10 @@ def _first_within(sampler: Sampler, judge: Judge, earlier: Earlier, enough: floa
     untouched = judged(earlier.factors)
     if untouched and (untouched.size == earlier.size or untouched.error <= _COMFORT * enough):
         return untouched
-    for share, growth in _TRIES:
-        size = min(int(growth * earlier.size), most)
-        if result := judged(_amended(sampler, earlier.factors, size, most, share)) or untouched:
+    for share, growth, excess in _TRIES:
+        room = min(max(int(excess * limit), earlier.size), most)
+        size = min(int(growth * earlier.size), room)
+        if result := judged(_amended(sampler, earlier.factors, size, room, share)) or untouched:
             return result
     return None
 
