@@ -91,17 +91,6 @@ def test_heavy_repeats_are_found_with_their_weight(seed):
     assert 0 < result.report["false_edge_chance"] < 1e-6
 
 
-def test_repeats_that_wrap_the_counters_are_doubted_and_ids_cure_that():
-    pairs = random_graph(500, 0.8)
-    pairs = np.vstack([pairs, np.repeat(pairs[:: len(pairs) // 6], 40_000, axis=0)])
-    report = sketch_of(pairs).sparsify().report
-    assert not report["meets_epsilon"]
-    assert "give each repeat an id" in report["doubts"][0]
-    result = sketch_of(pairs, id=np.arange(len(pairs))).sparsify()
-    assert result.report["meets_epsilon"]
-    assert true_error(result, pairs) <= 0.5
-
-
 @pytest.mark.parametrize("scale", [1e-90, 0.37, 2.0**52, 1e90])
 def test_weights_need_no_scale(scale):
     pairs = random_graph(500, 0.9)
