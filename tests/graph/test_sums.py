@@ -128,12 +128,12 @@ def test_a_pair_that_one_side_has_summed_and_the_other_folded_adds_up(storages):
 
 
 def test_sums_stop_at_the_budget_and_deltas_still_cancel_on_either_side_of_it():
-    events, sketch = payments(300_000, pairs=20_000), GraphSketch(0.5, 1, memory_budget=100_000)
+    events, sketch = payments(300_000, pairs=20_000), GraphSketch(0.5, 1, memory_budget=20_000)
     for sign, updates in ((1, events), (-1, events[:150_000])):
         for part in updates.split(10):
             delta = sketch.new_delta()
             delta.apply(sign, *part)
-            delta = GraphSketch.from_bytes(delta.to_bytes(), memory_budget=100_000)
+            delta = GraphSketch.from_bytes(delta.to_bytes(), memory_budget=20_000)
             assert not delta.folded
             sketch.merge(delta)
     left, result = events[150_000:], sketch.sparsify()

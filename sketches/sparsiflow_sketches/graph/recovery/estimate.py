@@ -11,11 +11,11 @@ from .energy import odd_potentials, predict, sharing, unexplained_squares
 from .landmarks import Landmarks, place_landmarks
 from .probes import Probes
 from .pursue import Pursuit
-from .repeats import tamed, with_caught
+from .repeats import fitted_to_degrees, tamed, with_caught
 from .residual import Band, counted
 from .sample import Hidden
 from .seen import Seen, without_deletes
-from .views import View, views_of
+from .views import View, conductances, views_of
 
 REPEATS = "some pairs repeat too often to be sampled well; give each repeat an id, or send their sum as one weight"
 UNSEEN = "edges of high resistance may be hidden in a folded part; use storage=auto or a smaller epsilon"
@@ -45,7 +45,7 @@ class Estimate:
         while self._absorb():  # the resistances have changed
             surveyed = self._pursue_chords()
         self._audit(surveyed)
-        self._calibrate()
+        self._calibrate([view for view, _ in surveyed])
 
     def noise(self) -> Floats:
         """By seen edge, one simulation of the sampling error that is left after all corrections."""
@@ -62,7 +62,11 @@ class Estimate:
             if band.wraps_at:  # counters that have wrapped around show less than there is
                 least = np.minimum(least, np.maximum(worthwhile / 64, band.wraps_at / 128))
             self.pursuit.repeats(band, least)
-        self._absorb()
+        if self.pursuit.caught:
+            each = rounded(self.seen.each[self.seen.extra > 0])
+            rounding = float(np.abs(counted(each) / each - 1).max(initial=0))
+            self._absorb()
+            self.seen = fitted_to_degrees(self.seen, self.pursuit.caught, self._missing, rounding / 3)
         self.seen = tamed(self.seen, self._bands, worthwhile, self._degrees)
 
     def _pursue_chords(self) -> list[tuple[View, Landmarks]]:
@@ -105,14 +109,17 @@ class Estimate:
                 self._audits.append((shown, audit))
         self.seen = self.seen._replace(extra=np.maximum(extra, 0))
 
-    def _calibrate(self) -> None:
+    def _calibrate(self, views: list[View]) -> None:
         own, extra = self._own(), self.seen.extra
         # A gap in a degree that sampling cannot explain is a pair that was missed, and would be put on other edges.
         sampled = own.reweighted((own.weight + extra) * (extra > 0)).degrees + self._hidden.scale
         variance = own.reweighted(variance_of(own.weight, extra)).degrees + self._hidden.scale * np.abs(self._missing)
         gap = np.abs(own.reweighted(extra).degrees - self._missing)
         odd = gap**2 > _BEYOND_CHANCE**2 * variance / 2
-        self._raise(REPEATS, (gap[odd] / np.maximum(sampled, gap)[odd]).max(initial=0))
+        if odd.any():
+            self._raise(
+                REPEATS, (gap[odd] / np.maximum.reduce([sampled, conductances(views, self._n), gap])[odd]).max()
+            )
         self.seen = self.seen._replace(extra=calibrated(own, extra, self._missing))
         self._raise(REPEATS, (np.abs(own.reweighted(self.seen.extra).degrees - self._missing) / self._degrees).max())
 

@@ -13,7 +13,7 @@ from .landmarks import Landmarks
 from .residual import Band, noise_and_peaks, stands_out
 from .scan import Hit, scan, sketch_of_edge
 
-MAX_SCANS = 10_000
+MAX_SCANS = 100_000
 SURE = 5.0
 """An edge that is this many times the noise in its buckets is found, about 19 times in 20."""
 
@@ -38,7 +38,7 @@ class Pursuit:
 
     def repeats(self, band: Band, worthwhile: Floats) -> None:
         """Catches the pairs that stand out of a vertex's own counters and weigh at least `worthwhile` there."""
-        noise, peaks = band.noise_and_peaks()
+        (noise, peaks), earlier = band.noise_and_peaks(), len(self.caught)
         importance = peaks / worthwhile[band.owners]
         suspects = np.flatnonzero(stands_out(noise, peaks, band.buckets) & (importance >= 1))
         for vertex in band.owners[suspects[np.argsort(-importance[suspects])]].tolist():
@@ -46,6 +46,11 @@ class Pursuit:
                 hit = self._scan(sketch, band, np.array([vertex]), band.owners)
                 if not hit or not self._catch(hit, hit.value, band):
                     break
+        if caught := self.caught[earlier:]:
+            changes = band.refit(*np.array([one[:2] for one in caught]).T.copy())
+            self.caught[earlier:] = [
+                one._replace(weight=one.weight + by) for one, by in zip(caught, changes, strict=True)
+            ]
 
     def chords(self, band: Band, landmarks: Landmarks) -> float:
         """Catches the edges between far-apart vertices. Returns the most leverage that one left over could have."""

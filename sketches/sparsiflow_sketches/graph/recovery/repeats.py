@@ -3,10 +3,14 @@
 from collections import defaultdict
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import cg
 
 from ...base.arrays import Floats
+from ...linalg.laplacian import Edges
 from ..counters import bands_of
-from ..items import rounded
+from ..items import pair_number, rounded
+from ..thinning.calibrate import variance_of
 from .pursue import SURE, Caught
 from .residual import Band, counted
 from .seen import Seen
@@ -37,6 +41,34 @@ def with_caught(seen: Seen, caught: list[Caught], missing: Floats) -> Seen:
         weights.append(weight if abs(weight) >= band.lightest / 2 else 0.0)
     ends, amounts = np.array([pair[:2] for pair in totals]), np.array(weights)
     return seen.with_certain(ends[amounts != 0, 0], ends[amounts != 0, 1], amounts[amounts != 0])
+
+
+def fitted_to_degrees(seen: Seen, caught: list[Caught], missing: Floats, rounding: float) -> Seen:
+    """Moves caught weights towards the exact degrees, by least squares, and takes the change off `missing`.
+
+    The counters give a weight only up to their noise and their relative `rounding`. A hot pair's small error can
+    outweigh all other edges at its ends, on which calibration would otherwise put it.
+    """
+    n, pairs = len(missing), pair_number(seen.u, seen.v)
+    rows = np.flatnonzero(np.isin(pairs, pair_number(*np.array([one[:2] for one in caught]).T)) & (seen.extra == 0))
+    variances: defaultdict[int, float] = defaultdict(float)
+    for u, v, weight, band in caught:
+        noise = band.noise_and_peaks()[0][band.owners.searchsorted([u, v])].min()
+        variances[u << 32 | v] += noise**2 / 4 + (rounding * weight) ** 2
+    numbers, pair = np.unique(pairs[rows], return_inverse=True)
+    doubted = Edges(n, numbers >> 32, numbers & 0xFFFFFFFF, np.array([variances[one] for one in numbers.tolist()]))
+    sampled = Edges(n, seen.u, seen.v, variance_of(seen.own, seen.extra))
+    spread = np.sqrt(doubted.degrees + sampled.degrees)
+    scale = np.divide(1, spread, out=np.zeros(n), where=spread > 0)
+    links = sp.coo_array((doubted.weight * scale[doubted.u] * scale[doubted.v], (doubted.u, doubted.v)), shape=(n, n))
+    gap = missing - sampled.reweighted(seen.extra).degrees
+    share = scale * cg(links + links.T + (1 + 1e-6) * sp.eye_array(n), scale * gap, maxiter=200)[0]
+    weight, own = np.bincount(pair, seen.own[rows]), seen.own.copy()
+    most = np.minimum(4 * np.sqrt(doubted.weight), weight / 2)
+    change = np.clip(doubted.weight * (share[doubted.u] + share[doubted.v]), -most, most)
+    own[rows] *= (1 + change / weight)[pair]
+    missing -= doubted.reweighted(change).degrees
+    return seen._replace(own=own)
 
 
 def tamed(seen: Seen, bands: list[Band], worthwhile: Floats, degrees: Floats) -> Seen:

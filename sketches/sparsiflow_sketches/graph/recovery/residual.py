@@ -9,7 +9,7 @@ from ...base.arrays import Array, Floats, Ints, Words
 from ...base.jit import kernel
 from ...linalg.laplacian import Edges
 from ..contents import Contents, Shelf
-from ..counters import ROWS, add_to_counters, bands_of, steps_of, unit_of
+from ..counters import ROWS, add_to_counters, bands_of, bucket_of, steps_of, unit_of
 from ..items import Items, pair_hash
 
 _AT_ONCE = 4096  # vertices whose counters are held as floats
@@ -62,6 +62,15 @@ class Band:
         )
         self._levels = None
 
+    def refit(self, u: Ints, v: Ints) -> Floats:
+        """Takes out what is left of these edges, which were taken out when others still disturbed their buckets."""
+        amounts = np.zeros(len(u), np.int64)
+        _refit(
+            self._counters, self.keys[self.owners], self.owners.searchsorted(u), self.owners.searchsorted(v), amounts
+        )
+        self._levels = None
+        return amounts * unit_of(self.band)
+
 
 def residual_bands(contents: Contents, unfolded: Items) -> list[Band]:
     band_of_item, numbers = bands_of(unfolded.weight), sorted({*contents.counters, *contents.carries})
@@ -112,3 +121,24 @@ def _subtract(counters: Array, keys: Words, u: Ints, v: Ints, amounts: Ints) -> 
         pair = pair_hash(keys[u[i]], keys[v[i]])
         add_to_counters(counters, u[i], pair, -amounts[i])
         add_to_counters(counters, v[i], pair, amounts[i])
+
+
+@kernel
+def _refit(counters: Array, keys: Words, u: Ints, v: Ints, amounts: Ints) -> None:
+    """An edge's amount moves to the mean of the middle half of its buckets, in a few rounds over all."""
+    values = np.empty(2 * ROWS, np.int64)
+    for turn in range(3 * len(u)):
+        i = turn % len(u)
+        pair, total = pair_hash(keys[u[i]], keys[v[i]]), 0
+        for row in range(ROWS):
+            counter, sign = bucket_of(pair, row, counters.shape[1] // ROWS)
+            values[row], values[ROWS + row] = sign * counters[u[i], counter], -sign * counters[v[i], counter]
+        for at in range(2 * ROWS):
+            rank = 0
+            for other in range(2 * ROWS):
+                rank += values[other] < values[at] or (values[other] == values[at] and other < at)
+            total += values[at] * (ROWS // 2 <= rank < 3 * ROWS // 2)
+        change = (total + ROWS // 2) // ROWS
+        amounts[i] += change
+        add_to_counters(counters, u[i], pair, -change)
+        add_to_counters(counters, v[i], pair, change)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, Floats
 from ..thinning.embedding import Embedding
 from ..thinning.layers import layers_of
 from .residual import Band
@@ -34,3 +34,21 @@ def views_of(seen: Seen, n: int, bands: list[Band], rng: np.random.Generator) ->
             own = np.where(layers < layer, np.minimum(edges.weight, _HEADROOM * top), seen.own)
             shown = seen._replace(own=own, extra=seen.extra * (layers == layer)).take(layers <= layer)
             yield View(layers <= layer, shown, Embedding(shown.edges(n), rng), own_bands)
+
+
+def conductances(views: list[View], n: int) -> Floats:
+    """By vertex, the weight against which an error in its sampled edges counts, or 0 if it has none.
+
+    That is one over their mean resistance, less the far ends' own part. Certain edges raise it, unless they lead
+    nowhere, as that of a hot pair does.
+    """
+    extras, weighted = np.zeros(n), np.zeros(n)
+    for view in views:
+        edges, extra = view.embedding.edges, view.seen.extra
+        resistance = view.embedding.leverages() / edges.weight
+        for near, far in ((edges.u, edges.v), (edges.v, edges.u)):
+            extras += np.bincount(near, extra, n)
+            weighted += np.bincount(
+                near, extra * np.maximum(resistance - 1 / edges.degrees[far], 1 / edges.degrees[near]), n
+            )
+    return np.divide(extras, weighted, out=np.zeros(n), where=weighted > 0)
