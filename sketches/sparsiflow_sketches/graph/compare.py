@@ -13,7 +13,9 @@ def same(state: State, other: State) -> bool:
     if any(left.tallies.values()):
         return False
     if not (left.sums.size and left.cells):
-        return not len(left.keys)
+        netted = State(state.epsilon, budget=None, threads=state.threads)
+        netted.absorb(left)  # with the cells gone, items and sums can cancel
+        return not len(netted.contents().keys)
     total = left.sums.fingerprint + fingerprint.of_items(left.items, left.keys)
     for table, shelf in left.cells.items():
         total += fingerprint.of_cells(table, left.keys[shelf.vertices], shelf.blocks())

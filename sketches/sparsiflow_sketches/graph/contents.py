@@ -38,7 +38,7 @@ class Contents:
     items: Items
     """The exact ones, sorted, with `u < v`."""
     sums: Totals
-    """Sorted likewise. No exact item is of a summed pair."""
+    """Sorted likewise."""
     cells: dict[int, Shelf]
     counters: dict[int, Shelf]
     carries: dict[int, Shelf]

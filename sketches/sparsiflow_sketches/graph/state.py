@@ -4,7 +4,9 @@ The invariant: an item is in its pair's sum if there is one; else in the cells a
 block on its table; else in the exact table. Starting sums and giving out blocks move items, and never change what the
 state stands for.
 
-A sum starts only while nothing is folded: an insert in the cells and its delete in a sum would not cancel.
+A sum starts only while nothing is folded: an insert in the cells and its delete in a sum would not cancel. Only a
+merge can bring the two together. A folded side's exact items of that pair then stay items, since they are the sample
+that stands for its hidden ones.
 """
 
 import copy
@@ -12,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Bools
+from ..base.arrays import Bools, Ints
 from .blocks import Blocks
 from .cells import add_blocks, negate, words_per_block
 from .contents import TALLIES, Contents, shelves_of, sorted_items, sorted_totals
@@ -51,11 +53,12 @@ class State:
     def nbytes(self) -> int:
         return sum(part.nbytes for part in (self.vertices, self.exact, self.sums, self.cells, self.counters))
 
-    def add(self, items: Items) -> None:
+    def add(self, items: Items, summable: bool = True) -> None:
         """Add items over this state's vertex numbers, with no self-loop and no zero weight."""
         for first in range(0, items.size, CHUNK):
-            chunk = items.take(slice(first, first + CHUNK))
-            rest = chunk.take(np.flatnonzero(~self.sums.add(chunk, self.vertices.keys))) if len(self.sums) else chunk
+            rest = chunk = items.take(slice(first, first + CHUNK))
+            if summable and len(self.sums):
+                rest = chunk.take(np.flatnonzero(~self.sums.add(chunk, self.vertices.keys)))
             self._keep(rest.take(np.flatnonzero(~self._fold(rest))) if len(self.cells) else rest)
             self._unreviewed += chunk.size
             self._unswept += chunk.size
@@ -90,8 +93,12 @@ class State:
         self.counters.narrow |= contents.narrow
         if len(self.cells) > blocks:
             self._refold(self.exact.items())
-        items = contents.items.renumbered(numbers)
-        self.add(items if sign > 0 else items._replace(times=-items.times))
+        items = contents.items if sign > 0 else contents.items._replace(times=-contents.items.times)
+        if contents.cells and len(self.sums):
+            sampled = _between(items, [shelf.vertices for shelf in contents.cells.values()])
+            self.add(items.take(sampled).renumbered(numbers), summable=False)
+            items = items.take(~sampled)
+        self.add(items.renumbered(numbers))
         self.tallies = {name: self.tallies[name] + sign * contents.tallies[name] for name in TALLIES}
 
     def settled(self) -> Self:
@@ -145,6 +152,7 @@ class State:
         self.sums.absorb(totals, sign)
         if len(self.sums) > known:
             items = self.exact.items()
+            items = items.take(~_between(items, [owners for _, owners, _ in self.cells.owned(self.cells.nonzero())]))
             self.exact.remove(items.take(self.sums.add(items, self.vertices.keys)))
 
     def _may_sum(self) -> bool:
@@ -193,3 +201,9 @@ class State:
             fresh = State(self.epsilon, self.budget, self.threads)
             fresh.absorb(self.contents())
             vars(self).update(vars(fresh))
+
+
+def _between(items: Items, owners: list[Ints]) -> Bools:
+    """Which items have both ends among the owners of blocks, so that others of their pair may be folded."""
+    folded = np.concatenate([np.zeros(0, np.int32), *owners])
+    return np.isin(items.u, folded) & np.isin(items.v, folded)

@@ -29,6 +29,7 @@ def whole_graph(contents: Contents) -> Items:
     if not len(repeats) and not contents.sums.size:
         return items
     sums = Sums()
+    sums.absorb(contents.sums)
     sums.start(items.u[repeats], items.v[repeats])
     single = ~sums.add(items, contents.keys)
-    return sorted_items(Items.joined([items.take(single), as_items(sums.totals()), as_items(contents.sums)]))
+    return sorted_items(Items.joined([items.take(single), as_items(sums.totals())]))
