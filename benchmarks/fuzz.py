@@ -25,8 +25,10 @@ from sparsiflow.client.subscriber import as_result
 from sparsiflow.state import checkpoint
 from sparsiflow.wire import messages
 from sparsiflow.wire.chunks import Assembler
-from tests.support.messages import decoder
+from tests.support.messages import decoder, read_every_way
 from tests.support.pipeline import Pipeline
+from tests.support.registry import Registry
+from tests.support.serializers import FLAGS, writer
 from tests.support.sketches import CASES
 
 ROOT = Path(__file__).parents[1]
@@ -40,14 +42,16 @@ def examples(pattern: str) -> list[bytes]:
 
 
 def updates(pattern: str, **settings: str) -> Target:
-    format = decoder(**settings)
+    return partial(read_every_way, decoder(**settings)), examples(pattern)
 
-    def parse(data: bytes) -> None:
-        batch = format.decode([data])
-        assert all(len(column.tolist()) == len(batch) for column in batch.columns.values())
-        assert len(format.decode([data, data])) == 2 * len(batch)
 
-    return parse, examples(pattern)
+def framed(encoding: str) -> Target:
+    """Only the body is fuzzed, so the registry is needed for the first record alone."""
+    with Registry() as registry, TemporaryDirectory() as folder:
+        message, _ = writer(encoding, registry.url, Path(folder))("ada", "bo", 2.5, "PAID")
+        format = decoder(schema_registry=registry.url, timed=True, **FLAGS)
+        format.decode([message])
+    return lambda body: read_every_way(format, message[:5] + body), [message[5:]]
 
 
 def results() -> Target:
@@ -91,6 +95,8 @@ TARGETS: dict[str, Callable[[], Target]] = {
     "edge-messages": partial(updates, "edges-*"),
     "row-messages": partial(updates, "rows-*", kind="rows"),
     "debezium": partial(updates, "debezium-*", format="debezium"),
+    "avro": partial(framed, "avro"),
+    "protobuf": partial(framed, "protobuf"),
     "manifest": results,
     "checkpoint": checkpoints,
     "graph": graphs,

@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+import time
 import uuid
 from contextlib import ExitStack
 
@@ -10,7 +11,7 @@ import pytest
 
 from sparsiflow import SparsiflowError
 from tests.support import capture
-from tests.support.pipeline import Pipeline, until
+from tests.support.pipeline import Pipeline
 from tests.support.serializers import FLAGS, writer
 
 pytestmark = pytest.mark.timeout(1500)
@@ -81,13 +82,12 @@ class Shop(ExitStack):
         self.both("".join([*statements, "COMMIT PREPARED 'long';"]))
 
     def wait(self, names, condition):
-        def met(name):
-            with self.pipeline(name) as pipeline:
-                exists = pipeline.transport.describe(self.topics[name])
-                return exists and condition(pipeline.values(self.topics[name]))
-
+        deadline = time.monotonic() + capture.PATIENCE
         for name in names:
-            until(lambda name=name: met(name), capture.PATIENCE)
+            with self.pipeline(name) as reader:
+                while not (reader.transport.describe(topic := self.topics[name]) and condition(reader.values(topic))):
+                    assert time.monotonic() < deadline, (self.folder / "connect.log").read_text()[-5000:]
+                    time.sleep(0.5)
 
     def drain(self, names):
         """Wait until the topics have every change so far."""

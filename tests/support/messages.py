@@ -2,11 +2,12 @@
 
 import base64
 import json
+from contextlib import suppress
 
 import msgpack
 import numpy as np
 
-from sparsiflow import plugins
+from sparsiflow import SparsiflowError, plugins
 from sparsiflow.protocols import FormatSettings
 from sparsiflow.protocols.batch import TIME_FIELD
 
@@ -39,6 +40,20 @@ def decoder(kind="graph", timed=False, **settings):
 def decode(*messages, encode=msgpack.packb, **settings):
     """A message that is not yet bytes is encoded first."""
     return decoder(**settings).decode([one if isinstance(one, bytes) else encode(one) for one in messages])
+
+
+def read_every_way(format, message):
+    """Whatever the bytes, a format gives answers that agree, or raises a SparsiflowError."""
+    assert format.takes_away(message) in (True, False)
+    with suppress(SparsiflowError):
+        batch, is_edge = format.decode_rows([message])
+        assert len(batch) == is_edge.sum()
+        format.notices([message])
+    with suppress(SparsiflowError):
+        batch = format.decode([message])
+        assert all(len(column.tolist()) == len(batch) for column in batch.columns.values())
+        assert len(format.decode([message, message])) == 2 * len(batch)
+        format.notices([message])
 
 
 def edges(batch):

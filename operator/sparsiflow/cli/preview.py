@@ -20,4 +20,5 @@ COMMAND = Command(
   sparsiflow preview --config sparsiflow.toml --records 50""",
     (PreviewSettings, *RUN_GROUPS, LogSettings),
     _run,
+    spared=("output_topic", "state_dir"),
 )

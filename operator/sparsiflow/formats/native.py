@@ -21,7 +21,7 @@ from .layout import VALUE_TYPES, Layout, Slot, at, slots_of
 from .ops import words
 from .packed import Packed
 from .parsing import Parser, explain, loosely, loosely_all, parse_any
-from .unread import Unread
+from .unread import TABLE_ROWS, Unread
 
 VERSION_KEY, VERSION = "sparsiflow", 1
 
@@ -69,12 +69,15 @@ class NativeFormat(Envelope):
         return self._unread.takes_away(loosely(message))
 
     def notices(self, messages: Sequence[bytes]) -> list[Notice]:
-        if not messages or self._exact.fits(messages := self._encodings.again(messages)):
-            return []
-        parsed = loosely_all(messages)
-        if set(map(type, parsed)) != {dict} or any(map(dict.__contains__, parsed, repeat("schema"))):
-            parsed = [message for message in loosely_all(self._unwrapped(messages)) if type(message) is dict]
-        return list(self._unread.notices(parsed))
+        frames = self._encodings.row_frames
+        of_table = bool(frames) and any(message.startswith(frames) for message in messages)
+        parsed = []
+        if messages and not self._exact.fits(messages := self._encodings.again(messages)):
+            parsed = loosely_all(messages)
+            if set(map(type, parsed)) != {dict} or any(map(dict.__contains__, parsed, repeat("schema"))):
+                of_table |= any(str(at(message, ("schema", "name"))).endswith(".Value") for message in parsed)
+                parsed = [message for message in loosely_all(self._unwrapped(messages)) if type(message) is dict]
+        return [*self._unread.notices(parsed), *[TABLE_ROWS] * (of_table and not self._settings.op_field)]
 
     def _keeps_row(self, parsed: Any) -> bool:
         paths = self._layout.paths

@@ -21,6 +21,13 @@ from .packed import Packed
 FLATTENED = ("__deleted", "__op")
 """Debezium adds these to the rows that it has taken out of their change events."""
 
+TABLE_ROWS = Notice(
+    "redelivery",
+    "rows of a table",
+    "their schema shows the records to be a table's rows, whose updates add to their old weight; "
+    "give run --upsert, or --op-field - if rows never change",
+)
+
 UNDOES = re.compile(r"(?:^|[._-])(?:un(?!known|spec|set|def)|cancel|refund|rever[st]|void|close|drop|expire)")
 """Words that may mean a delete: enough for a suggestion, and too little for a doubt."""
 

@@ -1,5 +1,6 @@
 """Encodings that need a schema. Their records are turned into msgpack, so that no envelope has to know of them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -17,6 +18,7 @@ Reader: TypeAlias = Callable[[Sequence[bytes]], list[Any]]
 """From bodies to values of the kinds that msgpack has. It raises InvalidUpdateError."""
 
 _FRAME_BYTES = {b"\0": 5, b"\1": 17}  # then comes a schema's id, or its GUID
+_ROW_SCHEMA = re.compile(r'"connect\.name" ?: ?"[^"]*\.Value"\s*}\s*$')
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -32,6 +34,8 @@ class Encodings:
         self._bare = _from_file(Path(settings.schema), settings.schema_message, wanted) if settings.schema else None
         self._readers: dict[tuple[bytes, bool], Reader | str | None] = {}
         self._last: dict[bytes, bytes] = {}
+        self.row_frames: tuple[bytes, ...] = ()
+        """The frames met so far whose schema is one that Debezium makes for a table's row."""
 
     def plain(self, messages: Sequence[bytes], optional: Collection[str] = ()) -> Sequence[bytes]:
         """Each message as JSON or msgpack. A schema's null in one of the `optional` keys is a key left out."""
@@ -81,6 +85,8 @@ class Encodings:
         assert self._registry
         if (frame, of_keys) not in self._readers:
             schema = self._registry.schema(frame)
+            if _ROW_SCHEMA.search(schema.text):
+                self.row_frames += (frame,)
             try:
                 self._readers[frame, of_keys] = _compiled(schema, None if of_keys else self._wanted)
             except InvalidUpdateError as error:
