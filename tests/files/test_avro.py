@@ -33,7 +33,7 @@ def test_it_is_known_by_its_content(tmp_path):
     assert len(updates(saved(tmp_path, gzip.compress(container(ROWS)), "edges.gz"))) == 3000
 
 
-@pytest.mark.parametrize("size", [10, 700, -20, -1])
+@pytest.mark.parametrize("size", [10, len(container([])) + 1, 700, -20, -1])
 def test_a_file_that_is_cut_off_is_refused(tmp_path, size):
     with pytest.raises(FileError, match="the Avro file cannot be read"):
         updates(saved(tmp_path, container(ROWS)[:size]))

@@ -6,6 +6,7 @@ from typing import Any
 
 import fastavro
 import msgspec
+from fastavro.read import SYNC_SIZE
 
 from sparsiflow_sketches.errors import InvalidUpdateError
 
@@ -35,16 +36,34 @@ def avro_blocks(source: Source, fields: Sequence[Field], formats: FormatSettings
     yield Block(b"\n".join([*lines, b""]), first, True)
 
 
+class _Counted:
+    """fastavro asks for its place, which a pipe cannot tell, and takes a cut within a block's count for the end."""
+
+    def __init__(self, source: Source) -> None:
+        self._read, self._place, self.last_size = source.stream.read, 0, 0
+
+    def read(self, size: int) -> bytes:
+        data = self._read(size)
+        self._place, self.last_size = self._place + len(data), len(data) or self.last_size
+        return data
+
+    def tell(self) -> int:
+        return self._place
+
+
 def _records(source: Source, wanted: set[str]) -> Iterator[list[Any]]:
     try:
-        blocks: Any = fastavro.block_reader(source.stream)
+        stream: Any = _Counted(source)
+        blocks: Any = fastavro.block_reader(stream)
         reader = AvroReader(blocks.metadata["avro.schema"], (), wanted)
         for block in blocks:
             for done in range(0, block.num_records, _AT_ONCE):
                 yield reader.next_of(repeat(block.bytes_, min(block.num_records - done, _AT_ONCE)))
             if block.bytes_.read(1):
                 raise InvalidUpdateError("a block holds more than the records that it counts")
-    except (InvalidUpdateError, MemoryError):
+        if stream.last_size != SYNC_SIZE:
+            raise EOFError
+    except InvalidUpdateError:
         raise
     except Exception as error:  # fastavro and its codecs raise whatever a torn file runs into
         raise InvalidUpdateError(str(error).partition(" from <")[0] or "it is cut off") from None
