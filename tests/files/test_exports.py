@@ -151,6 +151,11 @@ def test_attributes_that_come_together_are_no_weights(tmp_path, names):
     assert updates(saved(tmp_path, table(f"src,dst,{names}", "{},{},{},3"))) == PLAIN
 
 
+def test_a_numbered_column_is_not_lost_beside_a_named_one(tmp_path):
+    with pytest.raises(FileError, match="'V3' may be the weight"):
+        updates(saved(tmp_path, table("V1,V2,V3,notes", "{},{},{},x")))
+
+
 def test_of_two_aggregates_neither_is_taken(tmp_path):
     with pytest.raises(FileError, match="may be the weight"):
         updates(saved(tmp_path, table("src,dst,sum(amount),n", "{},{},{},3")))

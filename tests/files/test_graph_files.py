@@ -62,6 +62,11 @@ def test_our_own_graphml_comes_back(tmp_path):
     assert totals(updates(str(tmp_path / "out.graphml"))) == NAMED
 
 
+def test_graphml_is_read_in_the_encoding_that_it_declares(tmp_path):
+    text = '<?xml version="1.0" encoding="ISO-8859-1"?>' + GRAPHML.format("", '<edge source="Zoë" target="b"/>')
+    assert updates(saved(tmp_path, text.encode("latin-1"))) == [("Zoë", "b", 1)]
+
+
 def test_metis_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "BLOCK_BYTES", 64)
     graph = nx.gnm_random_graph(60, 90, seed=1)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ...protocols import Batch, Field, FormatSettings
+from ...settings.declare import encoding
 from ...settings.files import ReadSettings
 from ..errors import FileError, require_extra
 from ..foreign import refuse_text
@@ -44,7 +45,7 @@ def read_any(
         return read_json_lines(source, avro_blocks(source, fields, formats), fields, settings, formats, "Avro")
     if source.head.startswith(b"\x93NUMPY"):
         raise FileError("this is a NumPy array; a matrix goes in --dictionary, and edges are saved with numpy.savetxt")
-    blocks = source.blocks(settings.encoding, settings.skip_lines)
+    blocks = source.blocks(settings.encoding or _declared_encoding(source.head), settings.skip_lines)
     first = next((block for block in blocks if block.data and not block.data.isspace()), None)
     if first is None:
         raise EmptyError("the file is empty" + (" below the skipped lines" if settings.skip_lines else ""))
@@ -57,11 +58,23 @@ def read_any(
         return read_graph(form, source, blocks, fields, settings, formats)
     refuse_text(first.data, source.suffix, settings.columns)
     if pieces := _declared(source, first, blocks, fields, settings):
-        return map(_as_deletes, pieces) if folder_op(source, settings, formats) == "delete" else pieces
+        if folder_op(source, settings, formats) != "delete":
+            return pieces
+        source.note("by its path, op is 'delete'")
+        return map(_as_deletes, pieces)
     if NETWORKX.match(first.data):
         blocks = (without_attributes(block, source.warn) for block in blocks)
         settings = dataclasses.replace(settings, columns=settings.columns or "source,target,weight", header="no")
     return read_delimited(source, blocks, fields, settings, formats, series)
+
+
+def _declared_encoding(head: bytes) -> str | None:
+    """That of XML. A wide one would show in the bytes, so to declare it in ASCII is a slip."""
+    declared = re.match(rb"""<\?xml[^>]*\sencoding\s*=\s*["'](?!utf|ucs)([\w.-]+)""", head, re.IGNORECASE)
+    try:
+        return encoding(declared[1].decode()) if declared else None
+    except ValueError:
+        return None
 
 
 def _declared(

@@ -33,6 +33,8 @@ def read_json_lines(
         raise FileError(f"{form} has keys, not columns; in place of --columns give --source-field and the like")
     unit = "line" if form == "JSON Lines" else "record"
     decoders, folders, noted = _decoders(fields, formats), _folder_keys(source, fields, settings, formats), False
+    if folders:
+        source.note(f"by its path, a record without keys of these names has {folders[:-1].decode()}")
     for block in blocks:
         texts = [text.strip() for text in block.data.splitlines()]
         lines = [

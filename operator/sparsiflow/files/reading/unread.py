@@ -34,12 +34,13 @@ def claimed(vocabulary: Vocabulary, header: list[str], roles: Roles, sample: Sam
     unread = [at for at in unread if roles[at] == SKIP and not time_column(header, [at], None)]
     numeric = [at for at in unread if any(map(is_number, sample[at]))]
     # A library that names no aggregate puts it last, and beside nothing but the keys.
-    anonymous = all(is_nameless(header[at]) and set(roles[at:]).isdisjoint(vocabulary.required) for at in unread)
+    last = max(map(roles.index, vocabulary.required), default=0)
+    anonymous = is_nameless(header[last]) or all(at > last and is_nameless(header[at]) for at in unread)
     for at in numeric if weight else ():
         verdict = holds_weights(header[at], ["2"])  # its first rows may hold only ones
         if len(numeric) == 1 and (verdict == "sure" or _ROW_COUNT.fullmatch(key(header[at]))):
             return placed(roles, at, str(weight))
-        if verdict != "no" or (anonymous and may_be_weights(sample[at])):
+        if verdict != "no" or (anonymous and is_nameless(header[at]) and may_be_weights(sample[at])):
             choices = either(placed(roles, at, str(weight)), roles)
             raise FileError(f"{shown(header[at])} may be the {weight}; give {choices}", line)
     return roles
