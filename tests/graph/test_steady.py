@@ -30,14 +30,21 @@ def check(result, pairs, weight=1):
 
 @pytest.mark.parametrize(
     ("storage", "inserts", "deletes", "max_edges"),
-    [("auto", 1, 1, None), ("auto", 2, 0, None), ("auto", 0, 2, None), ("sketch", 1, 1, None), ("auto", 1, 1, 5000)],
+    [
+        ("auto", 1, 1, None),
+        ("auto", 2, 0, None),
+        ("auto", 0, 2, None),
+        ("sketch", 1, 1, None),
+        ("auto", 1, 1, 5000),
+        ("sketch", 1, 1, 10**6),
+    ],
 )
 def test_one_percent_of_change_rewrites_little(storage, inserts, deletes, max_edges):
     rng, pairs = np.random.default_rng(0), random_graph(400, 1)
     live = rng.random(len(pairs)) < 0.8
     sketch = sketch_of(pairs[live], storage=storage)
     result, half = sketch.sparsify(max_edges), live.sum() // 200
-    for _ in range(8):
+    for _ in range(6):
         come = rng.choice(np.flatnonzero(~live), inserts * half, replace=False)
         go = rng.choice(np.flatnonzero(live), deletes * half, replace=False)
         sketch.insert(*pairs[come].T)

@@ -1,5 +1,7 @@
 """Keeps as much of an earlier sample of rows as epsilon allows. What is returned is measured, as a fresh one is."""
 
+from typing import Any
+
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
@@ -11,9 +13,7 @@ _SHARES = (0.08, 0.3)  # of the weights that may change
 _ROUNDS = 30
 
 
-def steady(
-    thinner: Thinner, row: Ints, weight: Floats, near: object, epsilon: float, budget: int | None
-) -> Sample | None:
+def steady(thinner: Thinner, row: Ints, weight: Floats, near: Any, epsilon: float, budget: int | None) -> Sample | None:
     """A sample of the pool `row`, which rises, and `weight`. None if only a fresh one will do."""
     held, size = _held(row, near)
     leverage = thinner.leverage(row)
@@ -24,7 +24,7 @@ def steady(
     error = thinner.basis.error(thinner.dictionary.take(row[kept]), held[kept])
     if error <= MARGIN * epsilon:
         return Sample(row[kept], held[kept], error)
-    # Rows are added where the sample falls short, a few even if none has left.
+    # New rows replace those that are gone, and there are a few even if none is.
     size = min(budget or len(row), size + size // 50 + 1)
     mass = weight * leverage * (held == 0)
     others = np.flatnonzero(mass)
@@ -38,10 +38,10 @@ def steady(
     return None
 
 
-def _held(row: Ints, near: object) -> tuple[Floats, int]:
+def _held(row: Ints, near: Any) -> tuple[Floats, int]:
     """By row of the pool, its weight in `near`, or 0. Also the size of `near`."""
     try:
-        earlier, weight = np.asarray(near.row, np.int64), np.asarray(near.weight, np.float64)  # type: ignore[attr-defined]
+        earlier, weight = np.asarray(near.row, np.int64), np.asarray(near.weight, np.float64)
     except (AttributeError, TypeError, ValueError):
         raise SettingsError(f"near must be a RowSparsifier, not a {type(near).__name__}") from None
     held = np.zeros(len(row))

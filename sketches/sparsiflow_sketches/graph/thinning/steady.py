@@ -35,7 +35,11 @@ def steady(sampler: Sampler, judge: Judge, earlier: Earlier, limit: int) -> Thin
     if kept and kept.size <= limit and kept.error > _OVERSIZE * judge.goal:
         return kept
     fresh = smallest(sampler, judge, limit)
-    return kept if kept and 0.9 * kept.size < fresh.size else fresh
+    if kept and 0.9 * kept.size < fresh.size:
+        return kept
+    # A folded graph's whole sample, and a result that misses epsilon, should not change needlessly either.
+    beyond_search = fresh.error > judge.goal or (fresh.error > 0 and fresh.size == sampler.count)
+    return steady_of_size(sampler, judge, earlier, fresh) if beyond_search else fresh
 
 
 def steady_of_size(sampler: Sampler, judge: Judge, earlier: Earlier, fresh: Thinned) -> Thinned:

@@ -32,11 +32,11 @@ def thin(edges: Edges, wanted: Wanted, uncertainty: Uncertainty | None, rng: np.
         return Thinned(np.ones(len(edges)), 0.0)
     embedding = Embedding(side_by_side(edges), rng)
     judge = Judge(embedding.solver, epsilon - reserve, uncertainty, rng)
-    if whole:
+    if whole and not earlier:
         return judge(np.ones(len(edges)))
     sampler = Sampler(embedding, edges, rng)
-    if max_edges:
-        best = best_of_size(sampler, judge, max_edges)
+    if whole or max_edges:
+        best = best_of_size(sampler, judge, max_edges) if max_edges and not whole else judge(np.ones(len(edges)))
         return steady_of_size(sampler, judge, earlier, best) if earlier else best
     limit = int((_RATE_WHEN_UNCERTAIN if uncertainty else _RATE) / epsilon**2 * sampler.vertices)
     return steady(sampler, judge, earlier, limit) if earlier else smallest(sampler, judge, limit)
