@@ -1,0 +1,64 @@
+"""Checkpoints of version 2, with a window or with keys, which every later release must go on from.
+
+`python -m tests.state.test_stored_annexes` writes those that are missing. One that exists is never made again, and the
+streams below may not change.
+"""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+from sparsiflow.state.folder import checkpoints
+from tests.support.events import EPOCH, SECOND, Event, edges_of, graph_of, message
+from tests.support.pipeline import ROOT, Pipeline
+
+SETTINGS = {"window": {"window": "60s", "slide": "10s", "time_field": "time"}, "upsert": {"upsert": True}}
+EVENTS = [Event(second % 3, 3 + second % 2, 0.25 * (1 + second), EPOCH + second * SECOND) for second in range(130)]
+ROWS = {b"%d" % key: {"source": f"user {key % 7}", "target": key % 5, "weight": key + 0.5} for key in range(30)}
+
+
+def send_stream(name, pipeline):
+    if name == "window":
+        far_ahead = message(EVENTS[50], EVENTS[50]._replace(time=8_000_000_000_000))
+        pipeline.send([*map(message, EVENTS[:55]), far_ahead, *map(message, EVENTS[55:100])])
+    else:
+        pipeline.send([json.dumps(row).encode() for row in ROWS.values()], keys=list(ROWS))
+
+
+def fixture(name):
+    return ROOT / "tests" / "fixtures" / "checkpoints" / f"graph-{name}.v2.checkpoint"
+
+
+def restore(name, pipeline):
+    pipeline.state.mkdir()
+    shutil.copy(fixture(name), pipeline.state / "checkpoint-000000000001")
+    send_stream(name, pipeline)
+    (pipeline.folder / "topics" / "in" / "id").write_text(pipeline.checkpoint().header.inputs[0].topic_id)
+
+
+def test_a_stored_window_goes_on_sliding(pipeline):
+    restore("window", pipeline)
+    pipeline.send(map(message, EVENTS[100:]))
+    status = pipeline.catch_up(**SETTINGS["window"])
+    assert (status.updates, status.dead_letters, status.meets_epsilon) == (130, 1, True)
+    assert edges_of(pipeline.newest()) == graph_of(EVENTS[60:])
+
+
+def test_stored_keys_still_name_their_rows(pipeline):
+    restore("upsert", pipeline)
+    pipeline.send([None] * 29, keys=list(ROWS)[1:])
+    assert pipeline.consume(**SETTINGS["upsert"]).keyed_rows == 1
+    assert edges_of(pipeline.sketch().sparsify()) == {frozenset(["user 0", "0"]): 0.5}
+
+
+if __name__ == "__main__":
+    for name, settings in SETTINGS.items():
+        if not fixture(name).exists():
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                Pipeline(str, Path(folder), transport="file", bootstrap_servers=f"{folder}/topics") as pipeline,
+            ):
+                send_stream(name, pipeline)
+                pipeline.catch_up(**settings)
+                shutil.copyfile(checkpoints(pipeline.state)[-1], fixture(name))
