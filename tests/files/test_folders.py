@@ -28,6 +28,7 @@ FOLDERS = {
     "hive": {"dt=2026-01-01/000000_0": "5\x017\x012\n", "dt=2026-01-02/000000_0": "7\x019\x013\n"},
     "manifests": {"0_part_00": "5|7|2\n7|9|3\n", "manifest": "{\n}", "q.csv.metadata": b"\0", "README.md": "Edges"},
     "header in the first part": {"part-9": "weight,source,target\n2,5,7\n", "part-10": "3,7,9\n"},
+    "empty cells in a later part": {"a": "weight,source,target,note\n2,5,7,x\n", "b": "3,7,9,\n"},
     "by source": {"src=5/p.csv": "dst,weight\n7,2\n", "src=7/p.parquet": parquet(dst=[9], weight=[3])},
     "by source, in JSON": {"source=5/p": '{"target": 7, "weight": 2}', "source=7/p": '{"target": 9, "weight": 3}'},
     "by weight": {"weight=2/p": "u,v\n5,7\n", "weight=3/p": "7 9\n"},

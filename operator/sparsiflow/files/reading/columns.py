@@ -1,6 +1,8 @@
 """Settles what each column of a table is for, and converts its blocks. Text, Parquet and graph files share this."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from typing import cast
 
 import numpy as np
 
@@ -58,9 +60,7 @@ class Columns:
         if "op" in self.constants or "op=-" in (columns or "").replace(" ", ""):
             self.watch.seen.clear()
         self._header = header
-        for at in free if columns and "=" in columns and "weight" not in columns else ():
-            if header and self.vocabulary.weights and holds_weights(header[at], sample[at]) == "sure":
-                self._source.warn(f"{shown(header[at])} is not read; add weight={header[at]} or weight=- to --columns")
+        self._point_out_weights(free, sample)
 
     def start(self, form: str, numbers: Numbers, protected: bool) -> None:
         """Say what was settled, and make ready for the rows."""
@@ -73,13 +73,13 @@ class Columns:
             integer_names=self._settings.names == "integers",
             protected=protected,
             ops=self._op_words(),
-            times=Times(field, self._formats.time_unit, numbers, self._source.warn).read if field else None,
+            times=Times(field, self._formats.time_unit, copy(numbers), self._source.warn).read if field else None,
         )
 
     def piece(self, cells_at: Callable[[int], Cells | Array], lines: Ints, unit: str = "line") -> Piece:
+        """`cells_at` gives a block's column by its position: as text, or as an array if it has a role."""
         for at in list(self.watch.seen):
-            cells = cells_at(at)
-            firsts = first_rows(list(map(str, cells.tolist())) if isinstance(cells, np.ndarray) else cells)
+            firsts = first_rows(cast(Cells, cells_at(at)))
             self.watch.look(at, {value: int(lines[row]) for value, row in firsts.items()}, unit)
         taken = {role: cells_at(at) for at, role in enumerate(self.roles) if role != SKIP}
         taken |= {role: _repeated(value, len(lines)) for role, value in self.constants.items()}
@@ -140,6 +140,13 @@ class Columns:
         for name, value in {} if self._settings.columns else self._source.keys.items():
             if key(name) in self.vocabulary.weights and key(name) not in taken and is_number(value):
                 self.constants[key(name)] = value
+
+    def _point_out_weights(self, free: list[int], sample: Sample) -> None:
+        """To leave a weight out of --columns is a way to do without, so this is no refusal."""
+        columns, header = self._settings.columns, self._header or []
+        for at in free if columns and "weight" not in columns and self.vocabulary.weights else ():
+            if holds_weights(header[at], sample[at]) == "sure":
+                self._source.warn(f"{shown(header[at])} is not read; add weight={header[at]} or weight=- to --columns")
 
     def _op_words(self) -> Mapping[str, int]:
         name = self._header[self.roles.index("op")] if self._header and "op" in self.roles else ""

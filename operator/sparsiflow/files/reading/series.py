@@ -11,7 +11,7 @@ from ..text.numbers import is_number
 from ..text.sniff import Layout
 from ..text.source import Source
 from .headless import from_values
-from .roles import Roles, Vocabulary, either
+from .roles import SKIP, Roles, Vocabulary, either
 
 _COUNTER = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9]+|(?:(?<=^x)|(?<=[._-]))a[a-z](?=\.|$)")
 
@@ -28,15 +28,11 @@ class Series:
         if layout.header or not self._last or (settings.columns and "=" not in settings.columns):
             return layout
         before, first, roles = self._last
-        if (first.separator, first.width) != (layout.separator, layout.width) or not first.header:
+        widths = (layout.width, len(layout.sample[0].cells))  # the last columns may be empty here
+        if first.separator != layout.separator or first.width not in widths or not first.header:
             return layout
-        if any(
-            first.column(at)
-            and _kind(first.column(at), role) != _kind(layout.column(at), role)
-            and role != "-"
-            and role not in vocabulary.required
-            for at, role in enumerate(roles)
-        ):
+        telling = [at for at, role in enumerate(roles) if role in ("op", *vocabulary.weights) and first.column(at)]
+        if any(_kind(first.column(at), roles[at]) != _kind(layout.column(at), roles[at]) for at in telling):
             return layout
         if not settings.columns and not _are_parts(before, source):
             try:
@@ -47,11 +43,11 @@ class Series:
                 cause = f"there is no header, and {before.name} has {shown(first.header.text)}"
                 way_out = f"give {either(roles)} if that holds for both, or give this file a header of its own"
                 raise FileError(f"{cause}; {way_out}", layout.sample[0].line)
-        return dataclasses.replace(layout, header=first.header._replace(line=0))
+        return dataclasses.replace(layout, header=first.header._replace(line=0), width=first.width)
 
 
 def _kind(cells: list[str], role: str) -> bool:
-    return all(cell.lower() in OP_WORDS for cell in cells) if role == "op" else all(map(is_number, cells))
+    return all(cell.lower() in OP_WORDS for cell in cells) if role == "op" else any(map(is_number, cells))
 
 
 def _are_parts(one: Source, other: Source) -> bool:
@@ -61,4 +57,5 @@ def _are_parts(one: Source, other: Source) -> bool:
 
 
 def _undirected(roles: Roles) -> Roles:
-    return ["source" if role == "target" else role for role in roles]
+    taken = max(at for at, role in enumerate(roles) if role != SKIP) + 1
+    return ["source" if role == "target" else role for role in roles[:taken]]
