@@ -108,9 +108,10 @@ class Shop(ExitStack):
     def read(self, name, **settings):
         with self.pipeline(name) as pipeline:
             pipeline.catch_up(**settings)
-            result = pipeline.newest()
+            result, letters = pipeline.newest(), pipeline.letters()
+        report = result.report | {"first_cause": letters and letters[0].cause}
         edges = zip(result.source.tolist(), result.target.tolist(), result.weight.tolist(), strict=True)
-        return {frozenset(ends): weight for *ends, weight in edges}, result.report
+        return {frozenset(ends): weight for *ends, weight in edges}, report
 
     def is_right(self, name, **settings):
         graph, report = self.read(name, **settings)
@@ -187,6 +188,8 @@ def test_with_connect_killed_in_the_snapshot_and_in_the_changes(shop):
         "snapshot.select.statement.overrides.public.keyed": "SELECT * FROM keyed WHERE gate(id)",
     }
     connectors = [shop.connector("json", "keyed", **gated), shop.connector("avro", "keyed", avro=True, **gated)]
+    for name in shop.topics:  # a slot cannot be made while another connector's snapshot is held up
+        shop.database.sql(f"SELECT pg_create_logical_replication_slot('{name}', 'pgoutput');")
     shop.database.sql(gate.format(f"CASE $1 WHEN {GATE} THEN 9999 ELSE 0 END"))
     with shop.connect(*connectors):
         shop.wait(shop.topics, lambda values: len(values) >= GATE // 2)
@@ -197,8 +200,9 @@ def test_with_connect_killed_in_the_snapshot_and_in_the_changes(shop):
 
     connectors.append(shop.connector("late", "whole"))
     with shop.connect(*connectors) as process:
+        shop.wait(["late"], len)
+        shop.wait(["json", "avro"], lambda values: len(values) >= ROWS)
         shop.drain(shop.topics)
-        shop.drain(shop.topics)  # past the snapshot
         stop(process)
     shop.is_doubted("json", "snapshot")
     with shop.connect(*connectors):

@@ -18,7 +18,7 @@ REGISTRY = "io.apicurio:apicurio-registry-app:2.3.1.Final:tar.gz:all"
 PATIENCE = 400
 
 _JAVA = ["java", "-Xmx400m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Djava.net.preferIPv4Stack=true"]
-_CONNECTS_OWN = ("kafka-*", "connect-*", "slf4j-*")  # a plugin must not bring its own copies
+_NO_KAFKA = "-DexcludeGroupIds=org.apache.kafka,org.slf4j"  # a plugin must use Connect's own
 
 
 def postgres_programs():
@@ -43,10 +43,11 @@ def _fetch(work):
         subprocess.run(["mvn", "--batch-mode", "--quiet", *arguments], cwd=work, check=True, timeout=1800)
 
     shutil.copy(POM, work / "pom.xml")
-    for profile, place in {"connect": "connect", "debezium": "plugins/debezium", "avro": "plugins/avro"}.items():
-        maven(f"-P{profile}", "dependency:copy-dependencies", f"-DoutputDirectory={work}/all/{place}")
-    for jar in [jar for name in _CONNECTS_OWN for jar in work.glob(f"all/plugins/debezium/{name}")]:
-        jar.unlink()
+    maven("-Pconnect", "dependency:copy-dependencies", f"-DoutputDirectory={work}/all/connect")
+    for plugin in ("debezium", "avro"):
+        maven(
+            f"-P{plugin}", "dependency:copy-dependencies", f"-DoutputDirectory={work}/all/plugins/{plugin}", _NO_KAFKA
+        )
     maven("dependency:copy", f"-Dartifact={REGISTRY}", f"-DoutputDirectory={work}")
     with tarfile.open(next(work.glob("*.tar.gz"))) as archive:
         archive.extractall(work / "all/registry", filter="data")
