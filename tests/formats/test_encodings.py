@@ -159,6 +159,13 @@ def test_an_unread_mark_is_seen_in_avro(registry):
     assert [notice.kind for notice in decoder(schema_registry=registry.url).notices(messages)] == ["doubt"]
 
 
+def test_a_flattened_row_is_known_by_its_schema(registry):
+    messages = [registry.add({"connect.name": "shop.public.edges.Value"} | EDGE) + avro(EDGE, ONE)]
+    format = decoder(schema_registry=registry.url)
+    format.decode(messages)
+    assert [notice.kind for notice in format.notices(messages)] == ["redelivery"]
+
+
 def test_a_key_outlasts_its_schemas_id(registry):
     narrow, wide, key = record("Key", id="int"), record("Key", id="long"), decoder(schema_registry=registry.url).row_key
     keys = [registry.add(schema) + avro(schema, {"id": 7}) for schema in (narrow, wide)]

@@ -47,6 +47,15 @@ def test_a_wrong_url_stops_and_makes_no_dead_letters(registry, fault):
         decode(registry.add(EDGE) + BODY, schema_registry=registry.url)
 
 
+def test_a_plain_404_refuses_a_record_only_while_the_registry_is_there(registry):
+    registry.not_found, format = b"<h1>Not Found</h1>", decoder(schema_registry=registry.url)
+    with pytest.raises(InvalidUpdateError, match="no schema with the id 01010101-"):
+        format.decode([b"\1" * 30])
+    registry.fault = 404, registry.not_found
+    with pytest.raises(UnavailableError):
+        format.decode([registry.add(EDGE) + BODY])
+
+
 def test_a_flood_of_unknown_ids_is_few_requests_and_hides_no_known_one(registry, monkeypatch):
     monkeypatch.setattr(schemas, "MISS_SECONDS", schemas.GAP_SECONDS)
     known, format = registry.add(EDGE), decoder(schema_registry=registry.url)

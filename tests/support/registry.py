@@ -21,6 +21,7 @@ class Registry(ThreadingHTTPServer):
         self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
         self.schemas, self.subjects, self.requests = {}, {}, []
         self.next_id, self.fault, self.authorization = first_id, None, None
+        self.not_found = b'{"error_code": 40403, "message": "not found"}'
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
@@ -66,7 +67,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif self.headers["Authorization"] != self.server.authorization:
             self._send(401, b'{"error_code": 401}')
         elif (found := self.server.find(self.path.partition("?")[0])) is None:
-            self._send(404, b'{"error_code": 40403, "message": "not found"}')
+            self._send(404, self.server.not_found)
         else:
             self._send(200, json.dumps(found).encode())
 

@@ -82,5 +82,6 @@ def _protobuf(client, folder, conf):
 
 
 def _json(client, _, conf):
-    schema = json.dumps({"title": "Payment", "type": "object", "required": ["payer", "payee"]})
+    draft = "http://json-schema.org/draft-07/schema#"
+    schema = json.dumps({"$schema": draft, "title": "Payment", "type": "object", "required": ["payer", "payee"]})
     return JSONSerializer(schema, client, conf=conf), lambda fields: fields | {"at": NOON.isoformat()}

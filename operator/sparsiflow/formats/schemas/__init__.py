@@ -1,6 +1,5 @@
 """Encodings that need a schema. Their records are turned into msgpack, so that no envelope has to know of them."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -12,13 +11,14 @@ from sparsiflow_sketches.base.extras import require_extra
 from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError
 
 from ...settings.formats import FormatSettings
+from ..layout import at
+from ..parsing import loosely, parse_any
 from .registry import Registry, Schema, shown_frame
 
 Reader: TypeAlias = Callable[[Sequence[bytes]], list[Any]]
 """From bodies to values of the kinds that msgpack has. It raises InvalidUpdateError."""
 
 _FRAME_BYTES = {b"\0": 5, b"\1": 17}  # then comes a schema's id, or its GUID
-_ROW_SCHEMA = re.compile(r'"connect\.name" ?: ?"[^"]*\.Value"\s*}\s*$')
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -61,9 +61,9 @@ class Encodings:
         if not self._registry or not size or len(key) <= size:
             return key
         try:
-            reader = self._reader(key[:size], of_keys=True)
-            return msgspec.json.encode(reader([key[size:]])[0]) if reader else key[size:]
-        except InvalidUpdateError:
+            reader = self._reader(key[:size], of_keys=True) or parse_any
+            return msgspec.json.encode(reader([key[size:]])[0])
+        except (InvalidUpdateError, TypeError):
             return key
 
     def _by_frame(self, messages: Sequence[bytes], optional: Collection[str]) -> list[bytes]:
@@ -85,7 +85,7 @@ class Encodings:
         assert self._registry
         if (frame, of_keys) not in self._readers:
             schema = self._registry.schema(frame)
-            if _ROW_SCHEMA.search(schema.text):
+            if str(at(loosely(schema.text.encode()), ("connect.name",))).endswith(".Value"):
                 self.row_frames += (frame,)
             try:
                 self._readers[frame, of_keys] = _compiled(schema, None if of_keys else self._wanted)

@@ -2,12 +2,14 @@
 
 import base64
 import ssl
+from contextlib import suppress
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
 from urllib.request import HTTPSHandler, Request, build_opener
 
 import msgspec
+from msgspec import UNSET
 
 from sparsiflow_sketches.errors import SettingsError
 
@@ -24,10 +26,27 @@ class Client:
         self._settings, self._url = settings, (settings.schema_registry or "").rstrip("/")
         self._name = f"the schema registry at {self._url}"
         self._opener = build_opener(*[HTTPSHandler(context=_tls(settings))] if self._url.startswith("https") else [])
+        self._served: str | None = None
         self._authorization()  # an unreadable file is refused at the start
 
     def get(self, path: str, type: Any) -> Any:
-        """The answer as `type`, or None if the registry itself says that it has no such thing."""
+        """The answer as `type`, or None if the registry has no such thing."""
+        answer = self._plainly(path, type)
+        if answer is not UNSET:
+            return answer
+        # Old registries do not know the path of GUIDs. But the 404 of a wrong URL, or of a proxy whose registry is
+        # away, must not make dead letters.
+        if self._plainly(self._served or "/subjects", dict[str, Any] | list[str]) not in (None, UNSET):
+            return self._plainly(path, type) or None
+        if self._served:
+            raise UnavailableError(f"{self._name} no longer answers as a registry does")
+        raise SettingsError(
+            f"{self._url}{path} does not answer as a schema registry does; check --schema-registry, "
+            "which for Apicurio ends in /apis/ccompat/v6 or v7"
+        )
+
+    def _plainly(self, path: str, type: Any) -> Any:
+        """UNSET for an answer that any web server could have given."""
         status, body = self._answer(path)
         if status in (401, 403):
             raise SettingsError(
@@ -36,18 +55,13 @@ class Client:
             )
         if status >= 500 or status in (408, 429):
             raise UnavailableError(f"{self._name} answers HTTP {status}")
-        try:
+        with suppress(msgspec.MsgspecError, UnicodeError, RecursionError):
             if status == 200:
-                return msgspec.json.decode(body, type=type)
-            # A web server's own 404, from a wrong URL, must not make a dead letter of every record.
+                answer, self._served = msgspec.json.decode(body, type=type), path
+                return answer
             if status == 404 and msgspec.json.decode(body, type=dict[str, Any]).get("error_code", 404) != 404:
                 return None
-        except (msgspec.MsgspecError, UnicodeError):
-            pass
-        raise SettingsError(
-            f"{self._url}{path} does not answer as a schema registry does (HTTP {status}); check --schema-registry, "
-            "which for Apicurio ends in /apis/ccompat/v6 or v7"
-        )
+        return UNSET
 
     def _answer(self, path: str) -> tuple[int, bytes]:
         accepted = "application/vnd.schemaregistry.v1+json, application/json"

@@ -79,7 +79,8 @@ class Registry:
     def _surely_missing(self, frame: bytes) -> bool:
         """Frames of ids compare as the ids do."""
         now = time.monotonic()
-        if frame == bytes(5) or now - self._missed.get(frame, -MISS_SECONDS) < MISS_SECONDS:
+        impossible = frame[0] == 0 and not 0 < int.from_bytes(frame) < 2**31
+        if impossible or now - self._missed.get(frame, -MISS_SECONDS) < MISS_SECONDS:
             return True
         if frame[0] or len(self._missed) < GAP:
             return False
