@@ -1,4 +1,4 @@
-"""One edge a message, against a kafka-python loop that only polls and a Quix Streams app that counts edges."""
+"""One edge a message on both transports, against a kafka-python loop that only polls and a Quix Streams app that counts edges."""
 
 import os
 import statistics
@@ -28,12 +28,21 @@ def rows(repeats: int) -> Iterator[Row]:
             pairs = zip(source.tolist(), target.tolist(), strict=True)
             writer.write(Message(topic, b'{"source": %d, "target": %d}' % pair, b"%d" % pair[0]) for pair in pairs)
         with rare_collections():  # as the command runs, and so for the bare loop too
-            ours, bare = medians(repeats, lambda: consume(pipeline, count), lambda: only_poll(servers, topic, count))
+            default, confluent, bare = medians(
+                repeats,
+                lambda: consume(pipeline, count, transport="kafka"),
+                lambda: consume(pipeline, count, transport="confluent"),
+                lambda: only_poll(servers, topic, count),
+            )
         app = [os.environ["QUIX_PYTHON"], "-m", "benchmarks.speed.kafka_quix", servers, topic, str(count)]
         quix = statistics.median(float(subprocess.check_output(app)) for _ in range(repeats))
-    for name, seconds, factor in (("a loop that only polls", bare, 0.75), ("Quix Streams", quix, 2)):
+    for transport, ours, name, seconds, factor in (
+        ("kafka", default, "a kafka-python loop that only polls", bare, 0.75),
+        ("kafka", default, "Quix Streams", quix, 2),
+        ("confluent", confluent, "a kafka-python loop that only polls", bare, 3),
+    ):
         rates = count / ours / 1e3, count / seconds / 1e3
-        what = f"Kafka, one JSON edge a message, against {name}"
+        what = f"Kafka, one JSON edge a message, `--transport {transport}`, against {name}"
         yield Row(what, *rates, "k updates/s", f"at least {factor} times", rates[0] >= factor * rates[1])
 
 

@@ -2,11 +2,18 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
-from sparsiflow.protocols.transports import History, Message, Partition, Retention
-from tests.support.pipeline import Pipeline, until
+from sparsiflow.protocols.transports import FencedError, History, Message, Partition, Retention, TransportError
+from sparsiflow.transports.brokers.admin import Admin
+from sparsiflow.transports.brokers.transport import BrokerTransport
+from tests.support.pipeline import PATIENCE, SEED, NotUtf8, Pipeline, until
+from tests.support.updates import Updates
+
+UPDATES = Updates.random()
 
 pytestmark = pytest.mark.kafka
 
@@ -16,6 +23,11 @@ def each(request, topic, tmp_path):
     address = tmp_path / "topics" if request.param == "file" else request.getfixturevalue("bootstrap_servers")
     with Pipeline(topic, tmp_path, transport=request.param, bootstrap_servers=str(address)) as pipeline:
         yield pipeline
+
+
+@pytest.fixture
+def pipeline(bootstrap_servers, pipeline_at, client):
+    return pipeline_at(bootstrap_servers, transport=client)
 
 
 def polled(pipeline, topic, start=0):
@@ -58,3 +70,90 @@ def test_a_compact_topic_keeps_the_newest_message_of_each_key(each):
     found = polled(each, each.output)
     newest = dict(zip(column(found, "keys"), column(found, "values"), strict=True))
     assert newest == {b"still": b"once", b"gone": None, b"busy": b"5"}
+
+
+def test_a_named_write_is_all_or_nothing_and_a_later_writer_fences_it(each):
+    def breaking():
+        yield Message(each.input, b"half", None, 0)
+        raise ValueError("broken off")
+
+    each.send([b"before"])
+    with closing(each.transport.writer(each.group)) as writer, pytest.raises(ValueError, match="broken off"):
+        writer.write(breaking())
+    with closing(each.transport.writer(each.group)) as early, closing(each.transport.writer(each.group)) as late:
+        with pytest.raises(FencedError):
+            early.write([Message(each.input, b"fenced", None, 0)])
+        late.write([Message(each.input, b"whole", None, 0)])
+    assert each.values(each.input) == [b"before", b"whole"]
+
+
+def test_any_headers_pass_and_a_schema_id_among_them_is_given(pipeline):
+    pipeline.create_input(1)
+    producer = pipeline.producer(linger_ms=100)
+    for headers in ([], [("a", b"1"), (NotUtf8(), b"2")], [("größe", b""), ("__value_schema_id", b"\x01id")]):
+        sent = producer.send(pipeline.input, b"\xc3(", b"key", headers)
+    sent.get(PATIENCE)
+    found = polled(pipeline, pipeline.input)
+    assert column(found, "values") == [b"\xc3("] * 3
+    assert [records for records in found if records.offsets][-1].schema_ids[-1] == b"\x01id"
+
+
+def test_the_clients_agree_on_topics_and_resume_each_others_checkpoints(bootstrap_servers, pipeline_at):
+    ours, theirs = (pipeline_at(bootstrap_servers, transport=client) for client in ("kafka", "confluent"))
+    for part, client in zip(UPDATES.split(3), ("kafka", "confluent", "kafka"), strict=True):
+        ours.send(part.messages())
+        ours.consume(transport=client)
+        assert [read.epoch for read in ours.checkpoint().header.inputs] == [0]
+    assert ours.sketch() == UPDATES.sketch(SEED)
+    assert ours.transport.describe(ours.input) == theirs.transport.describe(ours.input)
+
+
+def test_a_topic_that_gains_an_id_is_the_same_topic(pipeline, monkeypatch):
+    first, second = UPDATES.split(2)
+    pipeline.send(first.messages())
+    describe = Admin.describe
+    with monkeypatch.context() as old_broker:
+        old_broker.setattr(Admin, "describe", lambda *asked: (found := describe(*asked)) and replace(found, id=""))
+        pipeline.consume()
+    assert pipeline.checkpoint().header.inputs[0].topic_id == ""
+    pipeline.send(second.messages())
+    pipeline.consume()
+    assert pipeline.sketch() == UPDATES.sketch(SEED)
+    assert pipeline.checkpoint().header.inputs[0].topic_id == pipeline.transport.describe(pipeline.input).id
+
+
+def test_it_is_not_ready_while_records_wait_and_none_comes(bootstrap_servers, pipeline_at, monkeypatch):
+    pipeline = pipeline_at(bootstrap_servers)
+    pipeline.send(UPDATES.messages())
+    resume, mute = BrokerTransport.resume, Mock(poll=lambda timeout: time.sleep(timeout) or [])
+    monkeypatch.setattr(
+        BrokerTransport,
+        "resume",
+        lambda *asked: resume(*asked) if Partition(pipeline.input, 0) not in asked[1] else mute,
+    )
+    with pipeline.operator(broker_timeout="2s") as operator:
+        until(lambda: not operator.status.ready)
+        monkeypatch.undo()
+        until(lambda: operator.status.ready and operator.status.updates == len(UPDATES))
+
+
+def test_settings_reach_the_client_and_the_topics_that_are_made(bootstrap_servers, pipeline_at, client):
+    settings = {"client_setting": ("compression.type=gzip",), "topic_setting": ("retention.ms=7200000",)}
+    pipeline = pipeline_at(bootstrap_servers, transport=client, replication_factor=1, **settings)
+    pipeline.send([])
+    assert pipeline.transport.retention(pipeline.input) == Retention(7_200_000, False)
+    with pipeline.admin() as admin:
+        admin.create_topics({pipeline.deltas: {"configs": {"max.message.bytes": "2000"}}}, wait_for_metadata=True)
+    pipeline.send([bytes(100_000)], topic=pipeline.deltas)  # fits only if it is compressed
+    assert pipeline.values(pipeline.deltas) == [bytes(100_000)]
+    too_many = pipeline_at(bootstrap_servers, transport=client, replication_factor=50)
+    with pytest.raises(TransportError, match=r"(?i)replication.factor"):
+        too_many.transport.create(too_many.input)
+
+
+def test_an_empty_topic_that_the_broker_made_with_its_defaults_becomes_compact(pipeline):
+    pipeline.create_input(1)
+    pipeline.send([b"kept"], topic=pipeline.deltas)
+    for topic in (pipeline.input, pipeline.deltas):
+        pipeline.transport.create(topic, compact=True)
+    assert [pipeline.transport.retention(one).compacted for one in (pipeline.input, pipeline.deltas)] == [True, False]

@@ -70,6 +70,7 @@ class LocalBroker:
         self._ports = [port or free_port(), free_port()]
         self.address = f"{HOST}:{self._ports[0]}"
         self.login = Login(f"{HOST}:{free_port()}", folder / "ca.pem", "ada", secrets.token_hex(12)) if secure else None
+        self.java_options: list[str] = []
         self._properties = properties or {}
         self._process: subprocess.Popen | None = None
 
@@ -93,6 +94,7 @@ class LocalBroker:
         with self.log.open("ab") as log:
             since = log.tell()
             command = _java("kafka.Kafka", self.folder / "server.properties")
+            command[1:1] = self.java_options
             self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:
             self._await_start(since)

@@ -58,6 +58,13 @@ def flags(settings):
             yield from () if value is True else (str(value),)
 
 
+class NotUtf8(str):
+    """A header's key that kafka-python writes as bytes which no client can decode."""
+
+    def encode(self, *_):
+        return b"\xc3("
+
+
 class Child(subprocess.Popen):
     """A `sparsiflow` command whose output goes to a file."""
 

@@ -28,6 +28,7 @@ from ..wire.messages import Chunk, Manifest
 log = logging.getLogger(__name__)
 
 _ONCE_SECONDS = 300.0
+_POLL_SECONDS = 0.1
 
 
 def subscribe(bootstrap_servers: Any, topic: str, **settings: Any) -> Generator[Result, None, None]:
@@ -101,10 +102,10 @@ class _Subscription:
 
     def _follow(self, start: int, newest: int, guessed: bool) -> Iterator[tuple[Manifest, bytes]]:
         """Results from the manifest at `newest` on. It returns only if a guessed `start` was too late for it."""
-        assembler = Assembler()
+        assembler, silent = Assembler(), 0.0
         with closing(self._transport.reader({self._partition: start})) as reader:
             while True:
-                polled = reader.poll(0.1)
+                polled = reader.poll(_POLL_SECONDS)
                 for offset, message in (item for records in polled for item in messages_in(records)):
                     if isinstance(message, Chunk):
                         assembler.add(message, offset)
@@ -117,7 +118,10 @@ class _Subscription:
                             self._deadline = time.monotonic() + self._wait
                         elif wanted and guessed and offset == newest:
                             return
-                    start = offset + 1
+                start = polled[-1].end if polled else start
+                waiting = not polled and start < self._watcher.topics()[self._topic].spans[self._partition].end
+                if (silent := silent + _POLL_SECONDS if waiting else 0.0) > self._patience:
+                    raise UnavailableError(f"reading {self._topic} made no progress for {self._patience:g}s")
                 self._check(idle=not polled and start >= newest)
 
     def _check(self, idle: bool) -> None:

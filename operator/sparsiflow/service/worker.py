@@ -46,7 +46,7 @@ class Worker(Process):
             raise SettingsError("a worker needs --seed: the same as the other workers' and the operator's")
         self._delta_topic = self._input.delta_topic
         self._dead_topic = self._input.dead_letters_for(self._delta_topic)
-        self._most_bytes = min(self._limit.bytes // 2, _MOST_DELTA_BYTES)
+        self._most_bytes = _MOST_DELTA_BYTES
         self.status.worker = True
 
     def _run(self, cleanup: ExitStack) -> None:
@@ -93,7 +93,7 @@ class Worker(Process):
         )
         ledger = self._state.ledger
         lost = ledger.lost if self._input.accept_loss else None
-        self._ingest = Ingest(self._state, self._format, self._input, self._limit)
+        self._ingest = Ingest(self._state, self._format, self._input, self._limit, on_refusal=self.status.note_refusal)
         with closing(Inputs(self._transport, self._watcher, ledger.inputs, lost, share.partitions)) as inputs:
             while self._going_on() and self._member.share() is share:
                 self._step(share, inputs)
@@ -120,7 +120,7 @@ class Worker(Process):
         status, size, recovering = self.status, self._state.sketch.nbytes, self._outage.ongoing
         status.lag, status.state_bytes, status.ready = inputs.lag, size, self._watcher.connected and not recovering
         refused = self._ingest.refused
-        full = size + sum(len(one.value) for one in refused) > self._most_bytes
+        full = size + sum(len(one.value) for one in refused) > min(self._limit.bytes // 2, self._most_bytes)
         finishing = self._input.until_caught_up and inputs.caught_up
         if full or finishing or recovering or len(refused) > _MOST_REFUSED or time.monotonic() >= self._due:
             self._commit(share)
@@ -169,6 +169,7 @@ class Worker(Process):
             status.updates += ledger.updates
             status.nulls += ledger.nulls
             status.dead_letters += ledger.dead_letters
+            self._most_bytes = min(self._most_bytes * 9 // 8 + 1024, _MOST_DELTA_BYTES)
             self._ingest.refused.clear()
             self._begin_delta()
             self._outage.end()
@@ -177,7 +178,9 @@ class Worker(Process):
     def _messages(self, payload: bytes, delta: Delta, letter_limit: int) -> Iterator[Message]:
         for refusal in self._ingest.refused:
             yield from refusal.letters(self._dead_topic, self._options.group, letter_limit)
-        yield from chunked(self._delta_topic, payload, delta)
+        for message in chunked(self._delta_topic, payload, delta):
+            self.status.beat = time.monotonic()  # on a slow link, a delta can take longer than --stuck-after
+            yield message
 
     def _group_has_caught_up(self) -> bool:
         """A worker that left earlier could strand the partitions of one that dies."""

@@ -5,14 +5,32 @@ or the name's expiry. So each start leaves a trace in the topic, and each id tha
 own prefix. An instance takes the name again only while the last thing in the topic is its own.
 """
 
+import logging
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
-from ...protocols.transports import Broker, FencedError, Message, Partition, Transport, UnavailableError, Writer
+from ...protocols.transports import (
+    AbortedError,
+    Broker,
+    ExpiredError,
+    FencedError,
+    Message,
+    Partition,
+    Transport,
+    UnavailableError,
+    Writer,
+)
 from ...state.offsets import same_topic
 from ...wire.messages import Chunk, Manifest, encode
 from ..intake.scan import backwards, messages_in, records_between
 from ..intake.topics import message_limit, require
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+_TRIES = 10  # enough to halve a message down to the lowest limit
 
 
 class Claim:
@@ -44,6 +62,18 @@ class Claim:
             self.close()
             raise
         return True
+
+    def insist(self, publish: Callable[[], Value]) -> Value:
+        """Call `publish` again at once while its write is surely aborted, as when a size or an idle name is refused."""
+        for _ in range(_TRIES - 1):
+            try:
+                return publish()
+            except ExpiredError:
+                raise
+            except AbortedError as error:
+                log.info("%s; writing again", error)
+                self.renew()
+        return publish()
 
     def write(self, messages: Iterable[Message]) -> None:
         if self._writer is None:

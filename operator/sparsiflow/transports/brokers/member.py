@@ -38,7 +38,7 @@ class BrokerMember(ABC):
         self._name = f"{group}.{uuid.uuid4().hex}"
         self._open_writer = open_writer
         # A killed member's transaction holds up its partitions until it times out, so the limit starts short.
-        self._transaction_seconds = timeout
+        self._transaction_seconds = self._timeout = timeout
         self._writer: BrokerWriter | None = None
         self._leaving = threading.Event()
         self._polling = in_background(self._take_part, "group")
@@ -53,23 +53,29 @@ class BrokerMember(ABC):
         return self._committed(list(partitions))
 
     def transact(self, messages: Iterable[Message], offsets: Mapping[Partition, Commit], generation: Any) -> None:
-        writer = self._ready_writer()
+        writer, began = self._ready_writer(), time.monotonic()
         try:
             writer.write(messages, lambda producer: producer.send_offsets(offsets, generation))
         except (UnavailableError, FencedError) as error:
-            self._writer = None
-            writer.close()
+            self._drop_writer()
             if isinstance(error, ExpiredError):
                 self._transaction_seconds *= 2
             if isinstance(error, FencedError):  # nobody shares the name: only a timeout can fence it
                 raise UnavailableError(str(error)) from error
             raise
+        if self._transaction_seconds > max(self._timeout, 8 * (time.monotonic() - began)):
+            self._transaction_seconds /= 2
+            self._drop_writer()
 
     def close(self) -> None:
         self._leaving.set()
+        self._drop_writer()
+        wait([self._polling], 5)
+
+    def _drop_writer(self) -> None:
         if self._writer:
             self._writer.close()
-        wait([self._polling], 5)
+            self._writer = None
 
     def _ready_writer(self) -> BrokerWriter:
         self._writer = self._writer or self._open_writer(self._name, self._transaction_seconds)

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -94,20 +94,27 @@ class ConfluentAdmin:
     def _await_connection(self) -> None:
         """The client would repeat a refused password until its time ran out."""
         asked, settings = self._admin.describe_cluster(request_timeout=self._timeout), self._clients.settings
-        deadline = time.monotonic() + self._timeout + 1
-        while not wait([asked], 0.02).done and time.monotonic() < deadline:
-            self._admin.poll(0)
+        for _ in self._waiting(asked):
             if any(error.code() == KafkaError._AUTHENTICATION and _refused(error.str()) for error in self._failures):
                 raise login_refused(settings)
         if not asked.done() or asked.exception():
             raise unreachable(settings, self._failures[0].str() if self._failures else "no answer")
 
+    def _waiting(self, asked: Future[Any]) -> Iterator[None]:
+        """The client reports failures, and asks for a new token, only when it is polled."""
+        deadline = time.monotonic() + self._timeout + 1
+        while True:
+            self._admin.poll(0)
+            yield
+            if wait([asked], 0.05).done or time.monotonic() > deadline:
+                return
+
     def _answer(self, asked: Future[Any], doing: str, harmless: int | None = None) -> Any:
         """None for the `harmless` error."""
-        if not wait([asked], self._timeout + 1).done:
+        for _ in self._waiting(asked):
+            self._failures.clear()
+        if not asked.done():
             raise no_answer(self._clients.settings, doing, self._timeout)
-        self._admin.poll(0)
-        self._failures.clear()
         error = asked.exception()
         if isinstance(error, KafkaException) and error.args[0].code() == harmless:
             return None
