@@ -44,6 +44,8 @@ function cutInWords({ components, weakest_cut: cut }) {
 
 function reportInWords({ kind, rows, report }) {
   const { structure, recovered_edges: recovered } = report;
+  const error = [`error, ${report.basis}`, number(report.error)];
+  if (kind === "rows") return [["columns", number(report.columns)], ["rows kept", number(rows)], error];
   if (kind !== "graph") {
     const plain = Object.entries(report).filter(([, value]) => ["number", "string"].includes(typeof value));
     return plain.map(([key, value]) => [key.replaceAll("_", " "), typeof value === "number" ? number(value) : value]);
@@ -55,7 +57,7 @@ function reportInWords({ kind, rows, report }) {
     ["components", structure && number(structure.components)],
     ["Fiedler value", structure && number(structure.fiedler)],
     ["conductance of the cut", structure?.weakest_cut && number(structure.weakest_cut.conductance)],
-    [`error, ${report.basis}`, number(report.error)],
+    error,
   ];
 }
 
@@ -71,7 +73,8 @@ function showResult({ result, undrawn }) {
 }
 
 function showInput(status) {
-  const { dead_letters: dead, refusals, window_end_ms: end } = status;
+  const { refusals, window_end_ms: end } = status;
+  const dead = Math.max(status.dead_letters, refusals.length); // a worker counts them when it commits
   const figures = [
     ["updates", number(status.updates)],
     ["lag, in offsets", number(status.lag)],

@@ -29,7 +29,10 @@ export function caption() {
   const start = `Generation ${drawing.generation}:`;
   if (!rows) return `${start} the result is empty.`;
   if (type === "table") return `${start} ${part(drawing.lines.length, rows, "row")}.`;
-  if (type === "rows") return `${start} ${part(drawing.row.length, rows, "row")} by number and weight, heaviest first.`;
+  if (type === "rows") {
+    const which = drawing.row.length < rows ? "the heaviest " : "";
+    return `${start} ${which}${part(drawing.row.length, rows, "row")} by number and weight.`;
+  }
   const vertices = part(drawing.names.length, drawing.vertices, "vertex", "vertices");
   const which = drawing.names.length < drawing.vertices && drawing.group.includes(1) ? ", around the cut," : "";
   return `${start} ${vertices}${which} and ${part(drawing.ends.length, rows, "edge")} are drawn.`;
