@@ -32,19 +32,29 @@ def choose_threads(threads: int | None) -> int:
     return threads
 
 
-def shares(length: int, threads: int, least: int) -> list[slice]:
-    """Equal runs that cover `length`: one for each thread, but none shorter than `least`, which pays for a thread."""
-    count = max(1, min(threads, length // least))
+def runs(length: int, least: int) -> list[slice]:
+    """Equal runs that cover `length`. Each is at least `least` long, unless there is just one, and under twice that."""
+    count = max(1, length // least)
     return [slice(*ends) for ends in pairwise(length * i // count for i in range(count + 1))]
 
 
-def side_by_side(work: Callable[[Part], Outcome], parts: Sequence[Part]) -> list[Outcome]:
-    """Does the first part in this thread, and each other in one of its own."""
-    if len(parts) == 1:
-        return [work(parts[0])]
-    with ThreadPoolExecutor(len(parts) - 1, "sparsiflow-sketch") as pool:
-        others = [pool.submit(work, part) for part in parts[1:]]
-        return [work(parts[0]), *(other.result() for other in others)]
+def each(work: Callable[[Part], Outcome], parts: Sequence[Part], threads: int) -> list[Outcome]:
+    """The outcome of each part. This thread and the others take the next one that is free until none is left."""
+    outcomes: dict[int, Outcome] = {}
+    free = iter(range(len(parts)))  # its `next` is atomic
+
+    def take() -> None:
+        outcomes.update([(i, work(parts[i])) for i in free])
+
+    helpers = min(threads, len(parts)) - 1
+    if helpers < 1:
+        return [work(part) for part in parts]
+    with ThreadPoolExecutor(helpers, "sparsiflow-sketch") as pool:
+        others = [pool.submit(take) for _ in range(helpers)]
+        take()
+        for other in others:
+            other.result()
+    return [outcomes[i] for i in range(len(parts))]
 
 
 @cache

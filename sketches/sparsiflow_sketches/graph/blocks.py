@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Array, Bools, Ints
 from ..base.jit import inline
+from ..base.memory import prefer_huge_pages
 
 LABEL_RANGE = 512
 """Labels lie strictly between this and its negative."""
@@ -59,6 +60,7 @@ class Blocks:
             self._make_room(label, int(new.max()))
             used = len(self.data)
             self.data.resize((used + len(new), self.data.shape[1]), refcheck=False)  # remaps, and does not copy
+            prefer_huge_pages(self.data)
             self.index.row[new, self.index.column[label + LABEL_RANGE]] = np.arange(used, len(self.data))
         return self.rows(label, vertices)
 

@@ -18,7 +18,6 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Words
 from ..base.hashing import mix
 from ..base.jit import inline, kernel
-from ..base.machine import high_product
 from .items import FRACTION_BITS
 
 GROUPS = 3
@@ -26,6 +25,7 @@ KEY_BITS = 24
 TAG_BITS = 16
 
 _DEGREE_BITS = 32  # how far below a table's own scale its degree still counts a weight exactly
+_HALF, _LOW_HALF = np.uint64(32), np.uint64(0xFFFFFFFF)
 _SPREAD = np.uint64(0x2545F4914F6CDD1D)
 
 
@@ -63,19 +63,27 @@ def item_hash(pair: Any, tag: int) -> Any:
 
 
 @inline
+def _high_product(a: Any, b: Any) -> Any:
+    """The upper word of a product, from its halves. A loop that has `machine.high_product` is not vectorised."""
+    middle = (a >> _HALF) * (b & _LOW_HALF) + ((a & _LOW_HALF) * (b & _LOW_HALF) >> _HALF)
+    other = (a & _LOW_HALF) * (b >> _HALF) + (middle & _LOW_HALF)
+    return (a >> _HALF) * (b >> _HALF) + (middle >> _HALF) + (other >> _HALF)
+
+
+@inline
 def multiple(times: int, low: Any, high: Any) -> tuple[Any, Any]:
     """A signed count times a 128-bit number."""
     factor = np.uint64(times)
-    return factor * low, high_product(factor, low) + factor * high - (low if times < 0 else np.uint64(0))
+    return factor * low, _high_product(factor, low) + factor * high - (low if times < 0 else np.uint64(0))
 
 
 @inline
 def encode(key: Any, other_key: Any, tag: int, item: Any, times: int) -> tuple[Any, Any]:
     """What an item adds to its cells at the end that has `key`."""
-    drop, half = np.uint64(64 - KEY_BITS), np.uint64(32)
+    drop = np.uint64(64 - KEY_BITS)
     ends = min(key, other_key) >> drop << np.uint64(KEY_BITS) | max(key, other_key) >> drop
     body = ends << np.uint64(TAG_BITS) | np.uint64(tag)
-    return multiple(times if key < other_key else -times, body << half | np.uint64(1), item << half | body >> half)
+    return multiple(times if key < other_key else -times, body << _HALF | np.uint64(1), item << _HALF | body >> _HALF)
 
 
 @inline
@@ -84,7 +92,7 @@ def cell_of(data: Words, item: Any, group: int) -> Any:
     width = np.uint64(data.shape[1] // (2 * GROUPS))
     for _ in range(group):
         item *= _SPREAD
-    return np.uint64(2) * (np.uint64(group) * width + high_product(item, width))
+    return np.uint64(2) * (np.uint64(group) * width + _high_product(item, width & _LOW_HALF))
 
 
 @inline
@@ -101,10 +109,10 @@ def add_to_cells(data: Words, row: Any, item: Any, low: Any, high: Any) -> None:
 
 
 @inline
-def add_to_degree(data: Words, row: Any, tag: int, times: int) -> None:
+def degree_term(tag: int, times: int) -> tuple[Any, Any]:
+    """What an item adds to the degree at each end."""
     depth, digits = split_tag(tag)
-    low, high = multiple(times, np.uint64(digits << _DEGREE_BITS >> depth), np.uint64(0))
-    add_to_cell(data, row, np.uint64(data.shape[1] - 2), low, high)
+    return multiple(times, np.uint64(digits << _DEGREE_BITS >> depth), np.uint64(0))
 
 
 @inline

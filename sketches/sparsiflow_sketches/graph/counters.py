@@ -85,22 +85,15 @@ def bucket_of(pair: Any, row: int, buckets: int) -> tuple[Any, int]:
 
 
 @inline
-def _add_to_rows(data: Array, block: Any, pair: Any, amount: Any, buckets: int) -> Any:
+def add_to_counters(data: Array, block: Any, pair: Any, amount: Any) -> Any:
+    """Wraps around. What it returns is 0 unless a counter has left the range of int16."""
     beyond = 0
     for row in range(ROWS):
-        counter, sign = bucket_of(pair, row, buckets)
-        total = data[block, counter] + (amount if sign > 0 else -amount)
+        counter, sign = bucket_of(pair, row, data.shape[1] // ROWS)
+        total = data[block, counter] + sign * amount
         data[block, counter] = total
         beyond |= total + 2**15
     return beyond >> 16
-
-
-@inline
-def add_to_counters(data: Array, block: Any, pair: Any, amount: Any) -> Any:
-    """Wraps around. What it returns is 0 unless a counter has left the range of int16."""
-    if data.shape[1] == ROWS * _FEW:  # a constant width makes the addresses cheap
-        return _add_to_rows(data, block, pair, amount, _FEW)
-    return _add_to_rows(data, block, pair, amount, _MANY)
 
 
 @inline

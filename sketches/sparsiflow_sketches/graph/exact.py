@@ -1,15 +1,17 @@
 """The exact tail: a hash table of the items that are not folded."""
 
 import secrets
+from collections.abc import Callable
 
 import numpy as np
 
-from ..base.arrays import Ints, Words
+from ..base.arrays import Bools, Ints, Words
 from . import probing
 from .items import Items
 
 _FULL = 0.8  # the load at which the table is rebuilt
 _ROOMY, _TIGHT = 0.42, 0.6  # the load after: at first, and once folding has begun and memory counts for more
+_SLICE = 1 << 20
 _WIDE = 0.5  # the least load after, with three words a row: two items of a pair then stay within 128 bytes
 
 
@@ -69,18 +71,26 @@ class ExactTable:
         """In no particular order."""
         return _items(self._rows, self.size)
 
+    def slices(self) -> list[slice]:
+        """Runs of rows for `items_in`. Copies of that size use the same memory again, and fresh pages are slow."""
+        return [slice(first, first + _SLICE) for first in range(0, len(self._rows), _SLICE)]
+
+    def items_in(self, rows: slice) -> Items:
+        return _items(self._rows[rows], len(self._rows[rows]))
+
+    def discard(self, chooser: Callable[[Items], Bools]) -> None:
+        """Takes out the items that `chooser` picks, a slice at a time, and keeps tight from now on."""
+        for rows in self.slices():
+            self.size -= probing.spend(self._rows[rows], chooser(self.items_in(rows)))
+        self._fresh = _TIGHT
+        if 8 * self.size < 7 * _TIGHT * len(self._rows):
+            self._rebuild(coming=0)
+
     def of_pairs(self, pairs: Ints) -> Items:
         """A grouped table's items of the pairs with these distinct `pair_number`."""
         found = np.empty(probing.find(self._rows, self._secret, pairs, np.empty(0, np.int64)), np.int64)
         probing.find(self._rows, self._secret, pairs, found)
         return _items(self._rows[found], len(found))
-
-    def replace(self, items: Items) -> None:
-        """Hold just these, which are distinct, and keep tight and ungrouped from now on."""
-        self._fresh, self.grouped = _TIGHT, False
-        self._rows = np.zeros((int(items.size / _TIGHT) + 8, 2), np.uint64)
-        self.size = self._used = 0
-        self.add(items)
 
     def _length_for(self, coming: int) -> int:
         fresh = max(self._fresh, _WIDE) if self._rows.shape[1] == 3 else self._fresh
@@ -92,7 +102,8 @@ class ExactTable:
         self._rows, self._used = rows, self.size
 
 
-def _items(rows: Words, size: int) -> Items:
-    items = Items.empty(size)
-    probing.read(rows, items.u, items.v, items.weight.view(np.uint64), items.salt, items.times)
-    return items
+def _items(rows: Words, most: int) -> Items:
+    items = Items.empty(most + 1)
+    return items.take(
+        slice(probing.read(rows, items.u, items.v, items.weight.view(np.uint64), items.salt, items.times))
+    )

@@ -103,5 +103,10 @@ def table_of(pair: Any, bits: Any, salt: Any) -> int:
 
 @kernel
 def _tables(keys: Words, u: Ints, v: Ints, bits: Words, salt: Array, tables: Ints) -> None:
-    for i in range(len(u)):
-        tables[i] = table_of(pair_hash(keys[np.uint32(u[i])], keys[np.uint32(v[i])]), bits[i], salt[i])
+    pairs = np.empty((2, 256), np.uint64)  # fetched first, so that the hashing can use vector instructions
+    for first in range(0, len(u), pairs.shape[1]):
+        start, count = np.uint64(first), np.uint64(min(pairs.shape[1], len(u) - first))
+        for i in range(count):
+            pairs[0, i], pairs[1, i] = keys[np.uint32(u[start + i])], keys[np.uint32(v[start + i])]
+        for i in range(count):
+            tables[start + i] = table_of(pair_hash(pairs[0, i], pairs[1, i]), bits[start + i], salt[start + i])

@@ -13,6 +13,7 @@ _FEW = 2  # inserted items of one pair, or deleted ones, that a grouped table ta
 ONE = np.float64(1).view(np.uint64)
 _SALT = np.uint64(0xFFFF)
 _TIMES_SHIFT = np.uint64(16)
+_BATCH = 256
 _AHEAD = np.uint64(12)  # items, for prefetching
 
 
@@ -101,23 +102,44 @@ def add(
 
 @kernel
 def move(old: Words, rows: Words, secret: np.uint64, grouped: bool) -> None:
-    for i in range(len(old)):
-        if old[i, 1] > _SALT:
-            row = _home(rows, _hash(secret, grouped, old[i, 0], _bits(old, i), old[i, 1] & _SALT))
+    live, homes = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
+    for first in range(0, len(old), _BATCH):
+        count = 0
+        for i in range(np.uint64(first), np.uint64(min(first + _BATCH, len(old)))):  # listed without a branch
+            live[count] = i
+            count += old[i, 1] > _SALT
+        for at in range(count):
+            i = live[at]
+            homes[at] = _home(rows, _hash(secret, grouped, old[i, 0], _bits(old, i), old[i, 1] & _SALT))
+        for at in range(count):
+            row = homes[at]
             while rows[row, 0]:
                 row = _next(rows, row)
             for word in range(old.shape[1]):
-                rows[row, word] = old[i, word]
+                rows[row, word] = old[live[at], word]
 
 
 @kernel
-def read(rows: Words, u: Ints, v: Ints, bits: Words, salt: Array, times: Ints) -> None:
-    i = 0
+def read(rows: Words, u: Ints, v: Ints, bits: Words, salt: Array, times: Ints) -> int:
+    """Returns how many items there are. The columns need room for one more: a branch would be slower."""
+    i = np.uint64(0)
     for row in range(len(rows)):
-        if rows[row, 1] > _SALT:
-            u[i], v[i] = rows[row, 0] >> np.uint64(32), rows[row, 0] & np.uint64(0xFFFFFFFF)
-            bits[i], salt[i], times[i] = _bits(rows, row), rows[row, 1] & _SALT, np.int64(rows[row, 1]) >> 16
-            i += 1
+        u[i], v[i] = rows[row, 0] >> np.uint64(32), rows[row, 0] & np.uint64(0xFFFFFFFF)
+        bits[i], salt[i], times[i] = _bits(rows, row), rows[row, 1] & _SALT, np.int64(rows[row, 1]) >> 16
+        i += np.uint64(rows[row, 1] > _SALT)
+    return int(np.int64(i))
+
+
+@kernel
+def spend(rows: Words, chosen: Bools) -> int:
+    """Sets the counts of the chosen items to 0, and returns how many those are."""
+    i = spent = 0
+    for row in range(len(rows) if len(chosen) else 0):
+        live = rows[row, 1] > _SALT
+        gone = live & chosen[np.uint64(min(i, len(chosen) - 1))]
+        rows[row, 1] &= _SALT | np.uint64(gone - 1)
+        i, spent = i + live, spent + gone
+    return spent
 
 
 @kernel

@@ -142,7 +142,8 @@ class GraphSketch:
 
     def growth_bytes(self, updates: int) -> int:
         """About the most memory that a batch of this many updates can take on top of `nbytes`, names' text aside."""
-        return self._state.exact.growth_bytes(updates) + 96 * min(updates, CHUNK) + 96 * updates
+        state = self._state  # sums are copied when a weight widens them
+        return state.exact.growth_bytes(updates) + state.sums.nbytes + 96 * min(updates, CHUNK) + 96 * updates
 
     def __eq__(self, other: object) -> bool:
         """Whether both stand for the same updates, whatever their order and however much is folded."""

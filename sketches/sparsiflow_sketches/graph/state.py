@@ -92,7 +92,7 @@ class State:
                 self.counters.add(band, numbers[shelf.vertices], shelf.blocks(), factor)
         self.counters.narrow |= contents.narrow
         if len(self.cells) > blocks:
-            self._refold(self.exact.items())
+            self.exact.discard(self._fold)
         items = contents.items if sign > 0 else contents.items._replace(times=-contents.items.times)
         if contents.cells and len(self.sums):
             sampled = _between(items, [shelf.vertices for shelf in contents.cells.values()])
@@ -105,7 +105,7 @@ class State:
         """This state if all that pays is folded, else a copy in which it is."""
         if not self._unreviewed or not self._may_fold():
             return self
-        if not any(dense_cores(self.exact.items(), self.vertices.keys, self.cells)):
+        if not dense_cores(self.exact, self.vertices.keys, self.cells, self.threads):
             return self
         settled = copy.deepcopy(self)
         settled._fold_cores()
@@ -166,25 +166,15 @@ class State:
     def _fold_cores(self) -> None:
         if not self._may_fold():
             return
-        items = self.exact.items()
-        cores = list(dense_cores(items, self.vertices.keys, self.cells))
+        cores = dense_cores(self.exact, self.vertices.keys, self.cells, self.threads)
         for table, vertices in cores:
             self.cells.provide(table, vertices)
         if cores:
-            self._refold(items)
+            self.exact.discard(self._fold)
         self._reviewed_size, self._unreviewed = self.exact.size, 0
 
-    def _refold(self, items: Items) -> None:
-        """Restore the invariant after blocks were given out. `items` are all the exact ones."""
-        chunks = (items.take(slice(first, first + CHUNK)) for first in range(0, items.size, CHUNK))
-        folded = np.concatenate([np.zeros(0, np.bool_), *map(self._fold, chunks)])
-        if 8 * np.count_nonzero(folded) >= items.size:
-            self.exact.replace(items.take(np.flatnonzero(~folded)))
-        else:
-            self.exact.remove(items.take(np.flatnonzero(folded)))
-
     def _fold(self, items: Items) -> Bools:
-        return fold(items, self.vertices.keys, self.cells, self.counters)
+        return fold(items, self.vertices.keys, self.cells, self.counters, self.threads)
 
     def _in_use(self, items: Items, totals: Totals, alive: Bools) -> Bools:
         used = np.zeros(self.vertices.count, np.bool_)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Words
 from ..base.hashing import subkey
+from ..base.threads import each, runs
 from ..errors import InvalidUpdateError
 from ..updates.columns import as_signs, as_weights, common_length
 from ..updates.names import Names, Texts, as_names
@@ -14,7 +15,7 @@ from .items import Items
 from .keys import keys_of, name_secret
 from .state import CHUNK, State
 
-_NAMES_AT_ONCE = 1 << 15  # so that their keys stay in the cache
+_NAMES_AT_ONCE = 1 << 17  # so that their keys stay in the cache
 
 
 def apply_updates(state: State, seed: int, sign: Any, source: Any, target: Any, weight: Any, id: Any) -> None:
@@ -46,14 +47,25 @@ def _chunks(column: Array) -> Iterator[Array]:
 
 def _numbered(state: State, names: Names, secret: np.uint64) -> Iterator[Array]:
     """The vertices' numbers, a chunk at a time."""
-    for start in range(0, len(names), CHUNK):
-        numbers = []
-        for first in range(start, min(start + CHUNK, len(names)), _NAMES_AT_ONCE):
-            try:
-                numbers.append(state.vertices.number(*keys_of(names[first : first + _NAMES_AT_ONCE], secret)))
-            except InvalidUpdateError as error:
-                raise InvalidUpdateError(str(error), first + (error.index or 0)) from None
-        yield np.concatenate(numbers)
+    return (_numbers(state, names[first : first + CHUNK], secret, first) for first in range(0, len(names), CHUNK))
+
+
+def _numbers(state: State, names: Names, secret: np.uint64, offset: int) -> Array:
+    """Each thread looks names up until it meets a new one. What they leave is then numbered in order."""
+    numbers = np.empty(len(names), np.int32)
+
+    def find(part: slice) -> tuple[slice, Words, Texts | None]:
+        keys, spellings = keys_of(names[part], secret)
+        done = state.vertices.find(keys, spellings, numbers[part])
+        return slice(part.start + done, part.stop), keys[done:], spellings and spellings[done:]
+
+    for rest, keys, spellings in each(find, runs(len(names), _NAMES_AT_ONCE), state.threads):
+        try:
+            if len(keys):
+                numbers[rest] = state.vertices.number(keys, spellings)
+        except InvalidUpdateError as error:
+            raise InvalidUpdateError(str(error), offset + rest.start + (error.index or 0)) from None
+    return numbers
 
 
 def _salts(ids: Names, secret: np.uint64) -> Array:

@@ -49,8 +49,16 @@ class Vertices:
         finally:
             if self.count > known:
                 self._spell(known, numbers[:done], spellings)
-        self._check(numbers, spellings)
+        if (index := self._misspelt(numbers, spellings)) >= 0:
+            both = (self.spellings()[numbers[index : index + 1]], spellings and spellings[index : index + 1])
+            old, new = (repr(text) if one and (text := one.tolist()[0]) else "an integer" for one in both)
+            raise InvalidUpdateError(f"the names {old} and {new} have the same hash; use another seed", index)
         return numbers
+
+    def find(self, keys: Words, spellings: Texts | None, numbers: Ints) -> int:
+        """Fills in the numbers of the leading names that are known, and returns how many. It changes nothing."""
+        done = _look_up(self._slots, self.keys, len(self.keys), keys, numbers, 0)[0]
+        return done if self._misspelt(numbers[:done], spellings) < 0 else 0
 
     def _grow(self) -> None:
         room = min(self.count + self.count // 4 + 64, _MAX_VERTICES)
@@ -75,17 +83,14 @@ class Vertices:
         self._text[used : used + len(text)] = text
         self._text_end[known + 1 : self.count + 1] = used + end
 
-    def _check(self, numbers: Ints, spellings: Texts | None) -> None:
+    def _misspelt(self, numbers: Ints, spellings: Texts | None) -> int:
+        """The first of these vertices that is spelled otherwise, or -1."""
         if spellings is None:
             if not self.has_texts:
-                return
+                return -1
             nothing = np.zeros(len(numbers), np.int64)
             spellings = Texts(self._text, nothing, nothing)
-        index = _first_misspelt(self._text, self._text_end, numbers, spellings.data, spellings.start, spellings.end)
-        if index >= 0:
-            both = (self.spellings()[numbers[index : index + 1]], spellings[index : index + 1])
-            old, new = (repr(text) if (text := one.tolist()[0]) else "an integer" for one in both)
-            raise InvalidUpdateError(f"the names {old} and {new} have the same hash; use another seed", index)
+        return _first_misspelt(self._text, self._text_end, numbers, spellings.data, spellings.start, spellings.end)
 
 
 def names_of(keys: Words, spellings: Texts, secret: np.uint64) -> Array:

@@ -1,15 +1,20 @@
 """The folded state: cells and counters on every level, and the exact Gram matrix. All of it is sums of int64."""
 
 from collections.abc import Mapping
+from functools import partial
+from operator import call
 from typing import Self
 
 import numpy as np
 
 from ..base.arrays import Ints
-from . import cells, counters, gram
+from ..base.threads import each
+from . import cells, counters, products
 from .dictionary import Block
 from .plan import Plan
 from .table import Counts
+
+_FOR_THREADS = 1 << 15  # entries
 
 
 class Folded:
@@ -28,25 +33,35 @@ class Folded:
     def copy(self) -> Self:
         return type(self)(self.plan, self.arrays)
 
-    def add(self, counts: Counts) -> None:
+    def add(self, counts: Counts, threads: int = 1) -> None:
         """All or nothing, even if the dictionary fails to give some of the rows.
 
         So either the rows are fetched at once, or their blocks are summed aside: whichever takes less memory.
         """
         dictionary = self.plan.dictionary
         if len(counts.row) * dictionary.row_bytes <= self.nbytes:
-            self._add_block(counts, dictionary.take(counts.row))
+            self._add_block(counts, dictionary.take(counts.row), threads)
         else:
             aside = Folded(self.plan)
             for part, block in counts.blocks(dictionary):
-                aside._add_block(part, block)
+                aside._add_block(part, block, threads)
             self.merge(aside)
+
+    def canonical(self) -> dict[str, Ints]:
+        """The arrays, in the one form that these contents have."""
+        products.carry(self.arrays["gram"])
+        return self.arrays
 
     def merge(self, other: "Folded") -> None:
         for name, array in self.arrays.items():
             array += other.arrays[name]
 
-    def _add_block(self, counts: Counts, block: Block) -> None:
-        gram.add(self.arrays["gram"], self.plan.dictionary, counts, block)  # first, since it may refuse the block
-        counters.add(self.arrays["counters"], self.plan, counts, block)
-        cells.add(self.arrays["cells"], self.plan, counts)
+    def _add_block(self, counts: Counts, block: Block, threads: int) -> None:
+        plan, arrays = self.plan, self.arrays
+        plan.dictionary.require_in_range(block)
+        steps = (
+            partial(products.add, arrays["gram"], plan.dictionary, counts, block),
+            partial(counters.add, arrays["counters"], plan, counts, block),
+            partial(cells.add, arrays["cells"], plan, counts),
+        )
+        each(call, steps, threads if block.size >= _FOR_THREADS else 1)

@@ -1,8 +1,8 @@
 """The Gram matrix K = sum of count x a a^T, without any rounding.
 
 A float is an integer times a power of two. Entry (j, k), k <= j, is kept as limbs: its value is the sum of
-limb[i] x 2^(27 i), in units of 2^(low[j] + low[k] - 104). No carry passes between limbs, so they are linear, and
-they are right while fewer than 2^35 rows are live.
+limb[i] x 2^(27 i), in units of 2^(low[j] + low[k] - 104). Here no carry passes between limbs, so they are
+linear, and they are right while fewer than 2^35 rows are live. `products.carry` keeps the value and changes the limbs.
 """
 
 from collections.abc import Iterator
@@ -16,8 +16,8 @@ from .dictionary import Block, Dictionary, entries
 from .table import Counts
 
 MAX_LIVE = 2**35
-_LIMB_BITS = 27
-_MASK = (1 << _LIMB_BITS) - 1
+LIMB_BITS = 27
+_MASK = (1 << LIMB_BITS) - 1
 _FRACTION_BITS = 120
 _DIGIT_BITS = 21  # a sum of MAX_COLUMNS products of two digits fits in 53 bits
 _FLOAT_FLOOR = 1e-10  # float64 gives eigenvalues above this share of the largest to about six digits
@@ -29,7 +29,7 @@ def empty(dictionary: Dictionary) -> Ints:
 
 def shape(dictionary: Dictionary) -> tuple[int, int]:
     spread = int((dictionary.high - dictionary.low).max())
-    return dictionary.columns * (dictionary.columns + 1) // 2, 6 + 2 * ((spread - 1) // _LIMB_BITS)
+    return dictionary.columns * (dictionary.columns + 1) // 2, 6 + 2 * ((spread - 1) // LIMB_BITS)
 
 
 def add(gram: Ints, dictionary: Dictionary, counts: Counts, block: Block) -> None:
@@ -62,7 +62,7 @@ def _equilibrated(gram: Ints, columns: int) -> tuple[Ints, Ints, Array]:
     """The columns in use, and K on them in fixed point, with column j divided by 2^exponent[j] to a norm near 1."""
     lower = np.zeros(len(gram), object)
     for limb in gram.T[::-1]:
-        lower = (lower << _LIMB_BITS) + limb.astype(object)
+        lower = (lower << LIMB_BITS) + limb.astype(object)
     whole, (j, k) = np.zeros((columns, columns), object), np.tril_indices(columns)
     whole[j, k] = whole[k, j] = lower
     used = np.flatnonzero(whole.diagonal())
@@ -104,12 +104,12 @@ def _add(gram: Ints, times: Ints, start: Ints, column: Ints, value: Floats, low:
         used = 0
         for k in range(start[i], start[i + 1]):
             if value[k] != 0:
-                first, shift = divmod((bits[k] >> 52 & 0x7FF) - 1023 - low[column[k]], _LIMB_BITS)
+                first, shift = divmod((bits[k] >> 52 & 0x7FF) - 1023 - low[column[k]], LIMB_BITS)
                 digits, sign = bits[k] & (2**52 - 1) | 2**52, bits[k] >> 63 | 1
                 split[used, 0], split[used, 1] = column[k], first
                 split[used, 2] = sign * ((digits & _MASK >> shift) << shift)
-                split[used, 3] = sign * (digits >> (_LIMB_BITS - shift) & _MASK)
-                split[used, 4] = sign * (digits >> (2 * _LIMB_BITS - shift))
+                split[used, 3] = sign * (digits >> (LIMB_BITS - shift) & _MASK)
+                split[used, 4] = sign * (digits >> (2 * LIMB_BITS - shift))
                 used += 1
         for p in range(used):
             j, a0, a1, a2 = split[p, 0], split[p, 2], split[p, 3], split[p, 4]
@@ -120,6 +120,6 @@ def _add(gram: Ints, times: Ints, start: Ints, column: Ints, value: Floats, low:
                 for term in (a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0, a1 * b2 + a2 * b1, a2 * b2):
                     carry += term
                     flat[at] += times[i] * (carry & _MASK)
-                    carry >>= _LIMB_BITS
+                    carry >>= LIMB_BITS
                     at += np.uint64(1)
                 flat[at] += times[i] * carry

@@ -21,6 +21,9 @@ from .verbs import RowVerbs
 
 FORMAT, VERSION = "sparsiflow row sketch", 1
 
+_NETTING = 80  # bytes for each update while they are sorted and added up
+_BLOCK_SCRATCH = 96  # bytes for each entry of the block of rows that is being folded
+
 
 class RowSketch(RowVerbs):
     """Takes inserts and deletes of row numbers, and gives a few weighted rows with nearly the same A^T A.
@@ -30,7 +33,7 @@ class RowSketch(RowVerbs):
     change. To spare another sketch that reading, give it this one's `dictionary` attribute.
 
     The counts are kept exactly until the folded state would be smaller (`storage="sketch"`), or until they
-    also pass `memory_budget` bytes (`"auto"`).
+    also pass `memory_budget` bytes (`"auto"`). Up to three `threads` share the folding of a large batch.
     """
 
     def __init__(
@@ -81,7 +84,7 @@ class RowSketch(RowVerbs):
 
     def pieces(self) -> Iterator[Buffer]:
         """`to_bytes` in pieces that may share the sketch's memory: use them before the next update."""
-        arrays = self._state.counts()._asdict() if isinstance(self._state, Table) else self._state.arrays
+        arrays = self._state.counts()._asdict() if isinstance(self._state, Table) else self._state.canonical()
         return envelope.pieces(FORMAT, VERSION, {**self.identity, "storage": self._storage}, arrays)
 
     @classmethod
@@ -99,6 +102,16 @@ class RowSketch(RowVerbs):
             sketch._state = Folded(sketch._plan, stored.arrays)
         return sketch
 
+    def growth_bytes(self, updates: int) -> int:
+        """About the most memory that a batch of this many updates can take on top of `nbytes`."""
+        folding = self._plan.nbytes + _BLOCK_SCRATCH * self.dictionary.block_rows * self.dictionary.columns
+        if isinstance(self._state, Folded):
+            return _NETTING * updates + folding
+        if self._state.has_room(updates):
+            return 0
+        logged = len(self._state) + updates
+        return _NETTING * logged + (folding + self._plan.nbytes if Table.bytes_for(logged) > self._table_limit else 0)
+
     def __eq__(self, other: object) -> bool:
         """The same settings and the same net updates, whether folded or not."""
         if not isinstance(other, RowSketch):
@@ -107,11 +120,11 @@ class RowSketch(RowVerbs):
             return False
         if isinstance(self._state, Table) and isinstance(other._state, Table):
             return all(map(np.array_equal, self._state.counts(), other._state.counts()))
-        return all(map(np.array_equal, self._folded().arrays.values(), other._folded().arrays.values()))
+        return all(map(np.array_equal, self._folded().canonical().values(), other._folded().canonical().values()))
 
     def _add(self, row: Ints, times: Ints) -> None:
         if isinstance(self._state, Folded):
-            self._state.add(net((row, times)))
+            self._state.add(net((row, times)), self._threads)
             return
         table = self._state.plus(row, times)
         self._state = table if table is self._state or table.nbytes <= self._table_limit else self._fold(table)
@@ -121,7 +134,7 @@ class RowSketch(RowVerbs):
 
     def _fold(self, table: Table) -> Folded:
         folded = Folded(self._plan)
-        folded.add(table.counts())
+        folded.add(table.counts(), self._threads)
         return folded
 
     def _stored_counts(self, arrays: dict[str, Array]) -> Counts:

@@ -50,18 +50,28 @@ class Table:
 
     def __init__(self, counts: Counts = NOTHING) -> None:
         self._used = len(counts.row)
-        self._log = np.empty((2, self._used + self._used // 2 + _SPARE), np.int64)
+        self._log = np.empty((2, self.bytes_for(self._used) // 16), np.int64)
         self._log[0, : self._used], self._log[1, : self._used] = counts
+
+    def __len__(self) -> int:
+        return self._used
+
+    @staticmethod
+    def bytes_for(rows: int) -> int:
+        return 16 * (rows + rows // 2 + _SPARE)
 
     @property
     def nbytes(self) -> int:
         return self._log.nbytes
 
+    def has_room(self, updates: int) -> bool:
+        return bool(self._used + updates <= self._log.shape[1])
+
     def plus(self, row: Ints, times: Ints) -> "Table":
         """This table with the updates logged or, if they do not fit, a new one, and this one as it was."""
-        end = self._used + len(row)
-        if end > self._log.shape[1]:
+        if not self.has_room(len(row)):
             return Table(net(self._entries(), (row, times)))
+        end = self._used + len(row)
         self._log[0, self._used : end], self._log[1, self._used : end] = row, times
         self._used = end
         return self
