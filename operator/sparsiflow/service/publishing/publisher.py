@@ -99,8 +99,7 @@ class Publisher:
         # Records of a topic that was made again may have been read before the change was noticed.
         for name, known_id in {(read.topic, read.topic_id) for read in header.deltas or header.inputs}:
             require_same_topic(name, known_id, require(self._transport, name))
-        manifest = self._manifest(header, answer, payload)
-        self._write(payload, manifest)
+        manifest = self._claim.insist(lambda: self._write(payload, self._manifest(header, answer, payload)))
         faults.reach("published")
         self.newest, self.generation, self._edges_behind = manifest, manifest.generation, False
         with suppress(UnavailableError):  # so that whoever starts after `--until-caught-up` has ended finds it
@@ -124,7 +123,7 @@ class Publisher:
             report=answer.report,
         )
 
-    def _write(self, payload: bytes, manifest: Manifest) -> None:
+    def _write(self, payload: bytes, manifest: Manifest) -> Manifest:
         def chunks() -> Iterator[Message]:
             for message in chunked(self._topic, payload, manifest):
                 yield message
@@ -132,6 +131,7 @@ class Publisher:
 
         with self._edges.becoming(manifest, payload) if self._edges else nullcontext(()) as changes:
             self._claim.write(chain(changes, chunks()))
+        return manifest
 
     def _look(self) -> None:
         """Learn what has been published. That is final only once the claim has fenced earlier writers."""
