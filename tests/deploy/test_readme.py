@@ -17,7 +17,7 @@ def blocks(page):
 
 
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("page", ["README.md", "docs/messages.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/messages.md", "docs/change-capture.md"])
 def test_the_commands_and_python_blocks_run(page, bootstrap_servers, topic, tmp_path):
     for name in ("examples", "schemas"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("node_modules"))
