@@ -10,7 +10,7 @@ from ...base.arrays import Floats
 from ...linalg.solver import Solver
 from .measure import extremes
 
-_SLACK = 1.02  # closer to epsilon, it would take too many steps to be sure of an error
+_SLACK, _LEAST_SLACK = 1.02, 1.004  # the closer an error is to epsilon, the more steps it takes to be sure of it
 _MARGIN = 0.1  # true errors have been up to 9% above the simulated ones
 
 
@@ -36,6 +36,8 @@ class Thinned(NamedTuple):
     error: float
     usual: float = 0.0
     """The error on the better side of 1. An unlucky direction spoils just one, so other draws are more like this."""
+    middle: float = 1.0
+    """Of the least and the greatest eigenvalue relative to the graph."""
 
     @property
     def size(self) -> int:
@@ -52,16 +54,23 @@ class Judge:
         """The goal is the largest error found that is surely within epsilon."""
         self._solver, self._uncertainty, self._rng = solver, uncertainty, rng
 
-    def __call__(self, factors: Floats, *, centre: bool = False) -> Thinned:
-        """With `centre`, factors that miss the goal are all scaled so that they err as much below 1 as above."""
+    def __call__(self, factors: Floats, *, centre: bool = False, patient: bool = False) -> Thinned:
+        """With `centre`, factors that miss the goal are all scaled so that they err as much below 1 as above.
+
+        An error within the goal is surely within epsilon. If `patient`, so is any that is said to be within epsilon.
+        """
         if not self._uncertainty and (factors == 1).all():
             return Thinned(factors, 0.0)
         for found, possible in self._ranges(factors):
             scale = 2 / found.sum() if centre and self._error(found) > self.goal else 1.0
-            error = self._error(scale * found)
-            if self._uncertainty or error > self.goal or self._error(scale * possible) <= self.epsilon:
+            error, worst = self._error(scale * found), self._error(scale * possible)
+            if self._uncertainty or worst <= self.epsilon or error > (self.epsilon if patient else self.goal):
                 break
-        return Thinned(scale * factors, error, self._error(np.array([max(found[0], 2 - found[1]), 1])))
+            if error > self.epsilon / _LEAST_SLACK:
+                error *= _LEAST_SLACK  # too close to tell
+                break
+        usual = self._error(np.array([max(found[0], 2 - found[1]), 1]))
+        return Thinned(scale * factors, error, usual, scale * float(found.mean()))
 
     def splits(self, factors: Floats) -> bool:
         return bool(self._solver.edges[self._padded(factors) > 0].components().max() > self._solver.labels.max())

@@ -78,10 +78,10 @@ class Sampler:
         missing = self.edges.reweighted(self.edges.weight * (1 - factors)).degrees
         return missing / np.where(self._degrees > 0, self._degrees, 1)
 
-    def calibrated(self, factors: Floats, free: Ints) -> Floats:
-        """With the factors of the `free` edges changed so that the degrees come close to the graph's."""
-        edges, left_out = self.edges[free], 1 - factors
-        left_out[free] = 0
+    def calibrated(self, factors: Floats, free: Ints, level: float = 1.0) -> Floats:
+        """With the factors of the `free` edges changed so that the degrees come close to `level` times the graph's."""
+        edges, left_out = self.edges[free], level - factors
+        left_out[free] = level - 1
         missing = self.edges.reweighted(self.edges.weight * left_out).degrees
         inertia = _INERTIA * len(free) / max(1, np.count_nonzero(factors)) * self._degrees
         extra = calibrated(edges, edges.weight * (factors[free] - 1), missing, inertia)

@@ -56,5 +56,5 @@ def best_of_size(sampler: Sampler, judge: Judge, size: int) -> Thinned:
         factors = sampler.draw(size)
         if judge.splits(factors):
             factors = sampler.draw(size, connected=True)
-        results.append(judge(factors, centre=True))
+        results.append(judge(factors, centre=True, patient=True))
     return min(results, key=lambda result: result.error)

@@ -12,8 +12,10 @@ from .judge import Judge, Thinned
 from .sampler import Sampler
 from .search import WORTHWHILE, smallest
 
+_SMALL = 0.11
 # For each try: the share of the weights that may change, the growth in size, and how far that may pass the limit.
-_TRIES = ((0.06, 1.005, 1.0), (0.1, 1.015, 1.0), (0.1, 1.02, 1.08), (0.3, 1.05, 1.08))
+_TRIES = ((0.08, 1.01, 1.0), (_SMALL, 1.015, 1.0), (_SMALL, 1.015, 1.0), (_SMALL, 1.02, 1.08), (0.3, 1.05, 1.08))
+_STRETCH = 1.015  # so much more error is allowed, still within epsilon, to change nothing or to stay with a small try
 _COMFORT = 0.97  # up to this share of the error allowed, edges that are gone are not replaced
 _OVERSIZE = 0.85  # below this share of it, a fresh draw may be much smaller
 _BARE = 0.2  # a vertex that lacks this share of its degree gets its edges back whatever the size
@@ -30,12 +32,12 @@ class Earlier(NamedTuple):
 
 
 def steady(sampler: Sampler, judge: Judge, earlier: Earlier, limit: int) -> Thinned:
-    """A fresh draw only if no amendment will do, or if it is a tenth smaller."""
+    """A fresh draw only if no amendment will do, or if it is a fifth smaller."""
     kept = _first_within(sampler, judge, earlier, judge.goal, limit, int(WORTHWHILE * sampler.count))
     if kept and kept.size <= limit and kept.error > _OVERSIZE * judge.goal:
         return kept
     fresh = smallest(sampler, judge, limit)
-    if kept and 0.9 * kept.size < fresh.size:
+    if kept and 0.8 * kept.size < fresh.size:
         return kept
     # A folded graph's whole sample, and a result that misses epsilon, should not change needlessly either.
     beyond_search = fresh.error > judge.goal or (fresh.error > 0 and fresh.size == sampler.count)
@@ -53,35 +55,42 @@ def _first_within(
 ) -> Thinned | None:
     """It grows past `limit` only as a last resort, and never has over `most` edges."""
 
-    def judged(factors: Floats) -> Thinned | None:
-        result = None if np.count_nonzero(factors) > most or judge.splits(factors) else judge(factors)
-        return result if result and result.error <= enough else None
+    def judged(factors: Floats) -> Thinned:
+        unfit = np.count_nonzero(factors) > most or judge.splits(factors)
+        return Thinned(factors, np.inf) if unfit else judge(factors, patient=True)
 
+    result = best = judged(earlier.factors)
     # Losses that were left to pile up would take more than a small amendment to make good.
-    untouched = judged(earlier.factors)
-    if untouched and (untouched.size == earlier.size or untouched.error <= _COMFORT * enough):
-        return untouched
+    if best.error <= enough * (_STRETCH if best.size == earlier.size else _COMFORT):
+        return best
     for share, growth, excess in _TRIES:
+        if share > _SMALL and best.error <= _STRETCH * enough:
+            return best
         room = min(max(int(excess * limit), earlier.size), most)
         size = min(int(growth * earlier.size), room)
-        if result := judged(_amended(sampler, earlier.factors, size, room, share)) or untouched:
+        # The degrees aim at the level at which the last try would have erred as much below 1 as above.
+        level = np.clip((1 - np.median(sampler.shortfall(result.factors))) / result.middle, 0.97, 1.03)
+        result = judged(_amended(sampler, earlier.factors, size, room, share, level))
+        if result.error <= enough:
             return result
+        best = min(best, result, key=lambda one: one.error)
     return None
 
 
-def _amended(sampler: Sampler, held: Floats, size: int, most: int, share: float) -> Floats:
+def _amended(sampler: Sampler, held: Floats, size: int, most: int, share: float, level: float) -> Floats:
     """Draws edges where the degrees fall short, and lets those and a `share` of the others close the gaps."""
     chance = sampler.chances(size)
     outdated = (held > 0) & ((held * chance * _OUTDATED < 1) | (held * chance > _OUTDATED))
     factors = np.divide(1, chance, out=held.copy(), where=outdated)
     taken = _resampled(sampler, factors, chance, size, most)
     factors = np.divide(1, chance, out=factors * taken, where=taken & (held == 0))
-    kept, gap = np.flatnonzero(taken), sampler.shortfall(factors)
+    kept, gap = np.flatnonzero(taken), sampler.shortfall(factors) + level - 1
     pull = (gap[sampler.edges.u[kept]] + gap[sampler.edges.v[kept]]) / (2 * share)
     urge = np.abs(pull - np.log(factors[kept] * chance[kept]))
     free = kept[(factors[kept] != held[kept]) | (urge > np.quantile(urge, 1 - share))]
     factors[free] = np.where(chance[free] == 1, 1, np.sqrt(factors[free] / chance[free]).clip(1))
-    return sampler.calibrated(sampler.calibrated(factors, free), free)  # once leaves too much, with so few to move
+    # Once would leave too much, with so few to move.
+    return sampler.calibrated(sampler.calibrated(factors, free, level), free, level)
 
 
 def _resampled(sampler: Sampler, held: Floats, chance: Floats, size: int, most: int) -> Bools:
