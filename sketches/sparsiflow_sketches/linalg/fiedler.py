@@ -77,6 +77,6 @@ def _by_factor(edges: Edges, rounds: int) -> Floats | None:
         residual = flows @ turn - value * degrees * x
         correction = precondition(residual - degrees * (residual.sum() / degrees.sum()))
         if abs(np.vdot(residual, correction)) <= (_TOLERANCE / 10) ** 2 * value:
-            return x[:, 0]
+            return np.asarray(x[:, 0], np.float64)
         search = np.hstack([x, correction, basis[:, 1:] @ turn[1:]] if len(turn) > 1 else [x, correction])
     return None

@@ -53,8 +53,8 @@ def recover(
     graph, unmatched, hidden, uncertainty, spikes, scans = _read(contents, epsilon, rng)
     rounding = ROUNDING if contents.cells else 0.0
     earlier = None if near is None else find_earlier(near, graph, contents.keys, seed)
-    factors, error, _ = _thin(graph, Wanted(epsilon, 2 * rounding, max_edges, earlier), uncertainty, rng)
-    error += rounding * (1 + error)
+    thinned = _thin(graph, Wanted(epsilon, 2 * rounding, max_edges, earlier), uncertainty, rng)
+    factors, error = thinned.factors, thinned.error + rounding * (1 + thinned.error)
 
     doubts = []
     if hidden and _loses_a_link(graph, hidden):

@@ -64,7 +64,7 @@ def _split(edges: Edges) -> _Split | None:
     if heavy.all() or np.array_equal(edges[heavy].components(), edges.components()):
         return None
     merges = Merges(edges, 1 / edges.weight)
-    weight, joined = edges.weight[merges.forest], np.bincount(merges.bundles, edges.weight)
+    weight, joined = edges.weight[merges.forest], np.bincount(merges.bundles, edges.weight).astype(np.float64)
     starts = [0]
     while (too_light := joined[starts[-1] :] * _RANGE < joined[starts[-1] :].sum()).any():
         # A layer that ended amid many like weights would have to do without some of them.

@@ -83,7 +83,7 @@ class Sampler:
         edges, left_out = self.edges[free], level - factors
         left_out[free] = level - 1
         missing = self.edges.reweighted(self.edges.weight * left_out).degrees
-        inertia = _INERTIA * len(free) / max(1, np.count_nonzero(factors)) * self._degrees
+        inertia = _INERTIA * len(free) / max(1, int(np.count_nonzero(factors))) * self._degrees
         extra = calibrated(edges, edges.weight * (factors[free] - 1), missing, inertia)
         factors = factors.copy()
         factors[free] = 1 + extra / edges.weight

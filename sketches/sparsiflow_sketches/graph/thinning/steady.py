@@ -101,7 +101,7 @@ def _resampled(sampler: Sampler, held: Floats, chance: Floats, size: int, most: 
     urgent = np.where(chance == 1, 1, chance * bare * (bare > _BARE)) * ~taken
     size = min(size + int(urgent[chance < 1].sum()), most)
     taken |= sampler.picked(urgent)
-    wanted = size - np.count_nonzero(taken)
+    wanted = size - int(taken.sum())
     if wanted >= 0:
         return taken | sampler.some(chance * (at_u + 1e-3) * (at_v + 1e-3) * ~taken, wanted)
     return taken & ~sampler.some((1 - chance) * (held > 0) / (at_u + at_v + 1e-2), -wanted)
