@@ -135,7 +135,7 @@ def test_an_empty_control_batch_is_passed(pipeline):
     """The cleaner empties the marker of a transaction whose records it has removed."""
     eager = {"delete.retention.ms": "0", "segment.ms": "1", "min.cleanable.dirty.ratio": "0"}
     pipeline.create_input(1, **{"cleanup.policy": "compact"}, **eager)
-    producer = pipeline.producer(transactional_id=pipeline.input)
+    producer = pipeline.producer(transactional_id=pipeline.input, transaction_timeout_ms=30_000)
     producer.init_transactions()
     producer.begin_transaction()
     producer.send(pipeline.input, b"first", b"key")

@@ -14,7 +14,7 @@ from urllib.parse import parse_qs, unquote_plus
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
-from kafka.admin import ACL, ResourcePattern
+from kafka.admin import ACL, ACLOperation, ACLPermissionType, ACLResourcePatternType, ResourcePattern, ResourceType
 
 from kafka import KafkaAdminClient
 
@@ -90,9 +90,11 @@ class SecuredBroker(LocalBroker):
 
     def allow(self, user: str, kind: str, name: str, *operations: str) -> None:
         """A name that ends in * is a prefix."""
-        pattern = ResourcePattern(kind, name.removesuffix("*"), "PREFIXED" if name.endswith("*") else "LITERAL")
+        matching = ACLResourcePatternType["PREFIXED" if name.endswith("*") else "LITERAL"]
+        pattern = ResourcePattern(ResourceType[kind], name.removesuffix("*"), matching)
+        rights = [ACL(f"User:{user}", "*", ACLOperation[one], ACLPermissionType.ALLOW, pattern) for one in operations]
         with closing(KafkaAdminClient(bootstrap_servers=self.address)) as admin:
-            made = admin.create_acls([ACL(f"User:{user}", "*", one, "ALLOW", pattern) for one in operations])
+            made = admin.create_acls(rights)
         assert not made["failed"]
 
     def _network(self) -> dict:

@@ -5,6 +5,7 @@ from typing import Any
 
 from confluent_kafka import OFFSET_END, Consumer, TopicPartition
 
+from ...background import in_background
 from ...protocols.transports import Commit, Partition
 from ..brokers.member import BrokerMember, BrokerShare
 from ..brokers.reaching import SESSION
@@ -18,6 +19,8 @@ class ConfluentMember(BrokerMember):
     ) -> None:
         self._clients = clients
         config = CONSUMER | SESSION | {"group.id": group, "topic.metadata.refresh.interval.ms": 5_000}
+        # A second consumer, since a call on the first would wait behind its polling. This one never joins.
+        self._offsets = clients.make(Consumer, CONSUMER | {"group.id": group})
         self._consumer = clients.make(Consumer, config)
         self._consumer.subscribe(list(topics), on_assign=self._assigned, on_revoke=self._lost, on_lost=self._lost)
         super().__init__(group, open_writer, clients.timeout)
@@ -34,7 +37,8 @@ class ConfluentMember(BrokerMember):
     def _committed(self, partitions: list[Partition]) -> dict[Partition, Commit]:
         doing, keys, found = "reading the group's offsets", [TopicPartition(*key) for key in partitions], {}
         with self._clients.translated(doing):
-            for commit in self._consumer.committed(keys, self._clients.timeout) if keys else ():
+            self._offsets.poll(0)  # lets it ask for a new token
+            for commit in self._offsets.committed(keys, self._clients.timeout) if keys else ():
                 if commit.error:
                     raise self._clients.ours(commit.error, doing)
                 if commit.offset >= 0:
@@ -51,4 +55,5 @@ class ConfluentMember(BrokerMember):
             raise self._clients.ours(event.error(), "taking part in the group")
 
     def _leave(self) -> None:
+        in_background(self._offsets.close, "kafka")
         self._consumer.close()
