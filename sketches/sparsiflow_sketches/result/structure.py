@@ -9,8 +9,9 @@ from ..linalg.fiedler import fiedler_vector
 from ..linalg.laplacian import Edges
 
 # Work is in units of what one edge adds to a product with the Laplacian.
-_AT_LEAST = 70_000_000  # about a tenth of a second, far less than a process takes to start
-_PER_EDGE_READ, _PER_EDGE_THINNED = 28, 100  # under half of what recovery spends on an edge
+_AT_LEAST = 70_000_000  # about 0.2 s, far less than a process takes to start
+_LARGE = 500_000  # vertices, from which recovery takes long enough to need no such floor
+_PER_EDGE_READ, _PER_EDGE_THINNED = 24, 100  # under half of what recovery spends on an edge
 _PER_VERTEX, _PER_PASS = 4, 12_000  # what a pass costs besides its edges
 
 
@@ -31,7 +32,9 @@ def structure_of(edges: Edges, recovered: int) -> Structure:
     inside = labels == sizes.argmax()
     largest = edges if len(sizes) == 1 else _induced(edges, inside)
     largest = largest.reweighted(largest.weight / largest.weight.max())
-    work = max(_AT_LEAST, recovered * (_PER_EDGE_THINNED if recovered > len(edges) else _PER_EDGE_READ))
+    work = max(
+        _AT_LEAST * (edges.n < _LARGE), recovered * (_PER_EDGE_THINNED if recovered > len(edges) else _PER_EDGE_READ)
+    )
     x = fiedler_vector(largest, work // (len(largest) + _PER_VERTEX * largest.n + _PER_PASS))
     if x is None:
         return Structure(len(sizes))
