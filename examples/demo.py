@@ -51,8 +51,7 @@ def messages(calls, start_ms):
 
 class Stream:
     def __init__(self, folder, transport):
-        self._transport, self._sent = transport, 0
-        self._results = subscribe(folder, "sparse", transport="file", wait="10m")
+        self._folder, self._transport, self._sent = folder, transport, 0
         self._start_ms = (int(time.time() * 1000) // QUARTER_MS - len(FAR)) * QUARTER_MS
         self.quarters = []
         transport.create("calls")
@@ -67,9 +66,13 @@ class Stream:
         self.send(messages(calls, self._start_ms + QUARTER_MS * len(self.quarters)))
         self.quarters.append(calls)
 
-    def result(self):
-        """The first that stands for all that was sent."""
-        sparsifier = next(found for found in self._results if found.report["offsets"][0]["end"] == self._sent)
+    def result(self, status):
+        """What a subscriber reads once the operator has published all that was sent."""
+        while not (status.newest and status.newest.offsets[0].end == self._sent):
+            if not status.ready:
+                raise SystemExit("the operator has stopped")
+            time.sleep(0.1)
+        (sparsifier,) = subscribe(self._folder, "sparse", transport="file", once=True)
         start = time.strftime("%H:%M", time.gmtime(sparsifier.report["window_start_ms"] / 1000))
         structure = sparsifier.report["structure"]
         print(
@@ -123,6 +126,7 @@ def main():
     parser.add_argument("--stay", action="store_true", help="serve the page until Ctrl-C")
     parser.add_argument("--plot", metavar="FILE", help="draw the last sparsifier; needs the extra plot")
     options = parser.parse_args()
+    print("Making the first hour's calls. A first run also compiles its kernels.", flush=True)
     with tempfile.TemporaryDirectory(prefix="sparsiflow-demo-") as folder:
         connection = {"transport": "file", "bootstrap_servers": folder}
         settings = connection | {"input_topic": "calls", "output_topic": "sparse", "state_dir": f"{folder}/state"}
@@ -130,17 +134,17 @@ def main():
         settings |= {"http": options.http, "page": True, "publish_every": "2s"}
         with closing(connect(ConnectionSettings(**connection))) as transport:
             stream = Stream(folder, transport)
-            stream.send([b'{"source": "oslo-1", "time": "2025-03-01T12:00:00Z"}'])  # for the page's dead letters
+            stream.send([b'{"source": "oslo-1"}'])  # it becomes a dead letter
             for _ in range(HELD):
                 stream.send_quarter()
-            with Operator(**settings):
-                print(f"Watch it at http://{options.http}/  (the first run compiles its kernels)\n", flush=True)
-                stream.result()
+            with Operator(**settings) as operator:
+                print(f"Watch it at http://{options.http}/\nOne message is bad on purpose.\n", flush=True)
+                stream.result(operator.status)
             print("stopped; a new operator goes on from the checkpoint", flush=True)
-            with Operator(**settings):
+            with Operator(**settings) as operator:
                 while len(stream.quarters) < len(FAR):
                     stream.send_quarter()
-                    sparsifier = stream.result()
+                    sparsifier = stream.result(operator.status)
                 error = judge(np.hstack(stream.quarters[-HELD:]), sparsifier, options.plot)
                 if options.stay:
                     print(f"\nThe page stays at http://{options.http}/ until Ctrl-C.", flush=True)

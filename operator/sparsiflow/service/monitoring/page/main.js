@@ -78,8 +78,8 @@ function showInput(status) {
   const figures = [
     ["updates", number(status.updates)],
     ["lag, in offsets", number(status.lag)],
-    ["memory of the sketch", bytes(status.state_bytes)],
-    ["window ends, UTC", end != null && time(end)],
+    ["state in memory", bytes(status.state_bytes)],
+    ["window end", end != null && time(end)],
     ["late events", end != null && number(status.late_events)],
     ["keyed rows", status.keyed_rows && number(status.keyed_rows)],
     ["deltas", status.deltas && number(status.deltas)],
