@@ -41,11 +41,11 @@ def test_the_bytes_are_the_same_for_any_number(stored, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_no_thread_is_left_and_a_forked_child_can_use_its_own():
-    before, expected = threading.active_count(), graph_bytes(3)
-    assert threading.active_count() <= before
+def test_a_forked_child_has_threads_of_its_own():
+    expected, together = graph_bytes(3), threading.Barrier(3, timeout=60)
     if not (child := os.fork()):
         try:
+            each(lambda _: together.wait(), range(3), 3)
             os._exit(graph_bytes(3) != expected)
         finally:
             os._exit(2)

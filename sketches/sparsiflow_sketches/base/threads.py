@@ -1,12 +1,12 @@
 """Sharing work among threads, for kernels that release the GIL.
 
-No thread outlives the call that started it, so the process can fork between any two calls.
+Between calls the threads only wait for work and hold no lock, so the process can fork. A child starts its own.
 """
 
 import math
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
@@ -46,15 +46,29 @@ def each(work: Callable[[Part], Outcome], parts: Sequence[Part], threads: int) -
     def take() -> None:
         outcomes.update([(i, work(parts[i])) for i in free])
 
-    helpers = min(threads, len(parts)) - 1
-    if helpers < 1:
+    if threads == 1 or len(parts) == 1:
         return [work(part) for part in parts]
-    with ThreadPoolExecutor(helpers, "sparsiflow-sketch") as pool:
-        others = [pool.submit(take) for _ in range(helpers)]
+    helpers: list[Future[None]] = []
+    with suppress(RuntimeError):  # no thread can be started, as when the interpreter is ending
+        for _ in range(min(threads, len(parts)) - 1):
+            helpers.append(_pool(threads - 1).submit(take))
+    try:
         take()
-        for other in others:
-            other.result()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]  # one that found no free core is not awaited
+        wait(started)
+    for helper in started:
+        helper.result()
     return [outcomes[i] for i in range(len(parts))]
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "sparsiflow-sketch")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 @cache

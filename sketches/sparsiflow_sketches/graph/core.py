@@ -33,7 +33,7 @@ def dense_cores(exact: ExactTable, keys: Words, cells: Blocks, threads: int) -> 
         folded = cells.rows(table, everyone) >= 0
         return table, np.flatnonzero(_core(parts, needed, folded) & ~folded)
 
-    cores = each(core, sorted({table for tables in slices for table in tables}), min(threads, len(slices)))
+    cores = each(core, sorted({table for tables in slices for table in tables}), threads if len(slices) > 1 else 1)
     return [(table, vertices) for table, vertices in cores if len(vertices)]
 
 

@@ -16,37 +16,44 @@ from .blocks import LABEL_RANGE, Index, row_of
 from .cells import TAG_BITS, make_tag
 from .items import Items, split_weight
 
-_BINS = 1024
-_RUN = 1 << 15  # the fewest items that pay for starting a thread
+RUN = 1 << 14
+"""The fewest items that pay for handing work to a thread."""
+
+_SHIFT, _MOST_BINS = 6, 1024  # the blocks of 64 vertices fit in a core's own cache; more bins would not
 _TABLE_BITS = 10
 
 
 class Ends(NamedTuple):
-    """Each thread sorts a run of its own: bin b of run r is from `bounds[r, b]` to `bounds[r, b + 1]`."""
-
     packed: Ints
     """Two words for each: see `unpack`."""
     bounds: Ints
+    """Bin b is from `bounds[b]` to `bounds[b + 1]`."""
     shift: int
     """A vertex's bin is its number shifted by this."""
 
 
 def sorted_ends(items: Items, keys: Words, cells: Index, threads: int) -> tuple[Ends, Bools]:
     """Of the items that have a block on their table at both ends. Also returns which those are."""
-    shift = (len(cells.row) // (_BINS + 1)).bit_length()
-    packed, chosen = np.empty((2 * items.size, 2), np.int64), np.empty(items.size, np.bool_)
+    shift = max((len(cells.row) // (_MOST_BINS + 1)).bit_length(), min(_SHIFT, (len(cells.row) >> _SHIFT).bit_length()))
+    parts, chosen = runs(items.size, max(RUN, items.size // (2 * threads))), np.empty(items.size, np.bool_)
+    sizes = np.zeros((len(parts), (len(cells.row) >> shift) + 1), np.int64)
 
-    def sort(part: slice) -> Ints:
-        run, sizes = items.take(part), np.zeros((len(cells.row) >> shift) + 1, np.int64)
-        tables = run.tables(keys)
-        _route(run.u, run.v, tables, cells, shift, chosen[part], sizes)
-        bounds = np.cumsum(np.append(2 * part.start, sizes))
-        _place(run.u, run.v, run.weight.view(np.uint64), run.times, tables, chosen[part], shift, bounds.copy(), packed)
-        return bounds
+    def route(run: int) -> Ints:
+        part = items.take(parts[run])
+        tables = part.tables(keys)
+        _route(part.u, part.v, tables, cells, shift, chosen[parts[run]], sizes[run])
+        return tables
 
-    return Ends(
-        packed, np.array(each(sort, runs(items.size, max(_RUN, items.size // threads)), threads)), shift
-    ), chosen
+    def place(run: int) -> None:
+        u, v, weight, _, times = items.take(parts[run])
+        places = bounds[:-1] + sizes[:run].sum(axis=0)
+        _place(u, v, weight.view(np.uint64), times, tables[run], chosen[parts[run]], shift, places, packed)
+
+    tables = each(route, range(len(parts)), threads)
+    bounds = np.append(0, np.cumsum(sizes.sum(axis=0)))
+    packed = np.empty((bounds[-1], 2), np.int64)
+    each(place, range(len(parts)), threads)
+    return Ends(packed, bounds, shift), chosen
 
 
 @inline

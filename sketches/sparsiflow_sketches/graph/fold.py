@@ -1,44 +1,59 @@
 """The hot path: adds a batch of items to the cells and counters, a bin of ends at a time."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
+from operator import call
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, Bools, Ints, Words
 from ..base.jit import inline, kernel
-from ..base.threads import each
+from ..base.threads import each, runs
 from .blocks import LABEL_RANGE, Blocks, Index, row_of
 from .burst import BURST, SCRATCH, add_cells, add_counters, band_and_steps, hash_ends, look_up
 from .cells import split_tag
 from .counters import Counters, add_to_counters, add_with_carries, band_of
-from .ends import Ends, sorted_ends, unpack
+from .ends import RUN, Ends, sorted_ends, unpack
 from .items import Items, pair_hash
 
 _BUSY = 6  # ends for each vertex of a bin, from which it pays to fetch all of the bin's counters in one sweep
 
 
-def fold(items: Items, keys: Words, cells: Blocks, counters: Counters, threads: int) -> Bools:
-    """Folds the items that have a block on their table at both ends. Returns which those are."""
+def fold(
+    items: Items,
+    keys: Words,
+    cells: Blocks,
+    counters: Counters,
+    threads: int,
+    keep: Callable[[Items], None] | None = None,
+) -> Bools:
+    """Folds the items that have a block on their table at both ends. Returns which those are.
+
+    Meanwhile one of the threads gives the others to `keep`.
+    """
     ends, folded = sorted_ends(items, keys, cells.index, threads)
     low, carries, uncounted = counters.low, counters.carries, np.zeros(len(ends.packed), np.bool_)
 
-    def add(bins: tuple[int, int]) -> int:
+    def add(first_bin: int, end_bin: int) -> int:
         scratch = np.empty(SCRATCH, np.uint64)
-        return _add_bins(keys, ends, *bins, cells.data, cells.index, low.data, low.index, scratch, uncounted)
+        return _add_bins(
+            keys, ends, first_bin, end_bin, cells.data, cells.index, low.data, low.index, scratch, uncounted
+        )
 
-    if sum(each(add, _equal_work(ends), len(ends.bounds))):
+    # Several ranges of bins for each thread, so that none waits long for a slower one.
+    parts = runs(len(ends.packed), max(RUN, len(ends.packed) // (12 * threads)))
+    limits = np.searchsorted(ends.bounds, [0, *(part.stop for part in parts)]).tolist()
+    tasks: list[Callable[[], int | None]] = [partial(add, *bins) for bins in pairwise(limits)]
+    if keep:
+        tasks.insert(0, lambda: keep(items.take(np.flatnonzero(~folded))))
+    if any(each(call, tasks, threads if items.size >= RUN else 1)):
         left = ends.packed.take(np.flatnonzero(uncounted), axis=0)
         for blocks in (low, carries):
             _provide(left, len(keys), blocks)
             left = left[: _count(keys, left, low.data, low.index, carries.data, carries.index)]
     return folded
-
-
-def _equal_work(ends: Ends) -> list[tuple[int, int]]:
-    """Ranges of bins, several for each thread, so that none waits long for a slower one."""
-    before, count = (ends.bounds - ends.bounds[:, :1]).sum(axis=0), 8 * len(ends.bounds) - 7
-    return list(pairwise(np.searchsorted(before, before[-1] * np.arange(count + 1) // count).tolist()))
 
 
 def _provide(packed: Ints, vertices: int, blocks: Blocks) -> None:
@@ -92,15 +107,14 @@ def _add_bins(
     (packed, bounds, shift), lacking = ends, 0
     flat_counters, flat_cells, row_of_cells = counters.reshape(-1), cells.reshape(-1), cells.reshape(1, -1)
     for bin in range(first_bin, end_bin):
-        if (bounds[0, bin + 1] - bounds[0, bin]) * len(bounds) >= _BUSY << shift:
+        if bounds[bin + 1] - bounds[bin] >= _BUSY << shift:
             scratch[0] = _fetch(counters, of_counters, bin << shift, bin + 1 << shift)  # so that the reads are kept
-        for run in range(len(bounds)):
-            for first in range(bounds[run, bin], bounds[run, bin + 1], BURST):
-                end = min(first + BURST, bounds[run, bin + 1])
-                look_up(keys, packed[first:end], of_cells, of_counters, scratch)
-                hash_ends(np.uint64(end - first), cells, counters, scratch)
-                lacking += add_counters(flat_counters, flat_cells, scratch, uncounted[first:end])
-                add_cells(np.uint64(end - first), row_of_cells, scratch)
+        for first in range(bounds[bin], bounds[bin + 1], BURST):
+            end = min(first + BURST, bounds[bin + 1])
+            look_up(keys, packed[first:end], of_cells, of_counters, scratch)
+            hash_ends(np.uint64(end - first), cells, counters, scratch)
+            lacking += add_counters(flat_counters, flat_cells, scratch, uncounted[first:end])
+            add_cells(np.uint64(end - first), row_of_cells, scratch)
     return lacking
 
 

@@ -59,7 +59,10 @@ class State:
             rest = chunk = items.take(slice(first, first + CHUNK))
             if summable and len(self.sums):
                 rest = chunk.take(np.flatnonzero(~self.sums.add(chunk, self.vertices.keys)))
-            self._keep(rest.take(np.flatnonzero(~self._fold(rest))) if len(self.cells) else rest)
+            if len(self.cells):
+                fold(rest, self.vertices.keys, self.cells, self.counters, self.threads, self._keep)
+            else:
+                self._keep(rest)
             self._unreviewed += chunk.size
             self._unswept += chunk.size
             self._reviewed_size = min(self._reviewed_size, self.exact.size)

@@ -8,7 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..base.arrays import Array, Floats, Ints, read_only
-from ..base.jit import kernel
+from ..base.jit import inline, kernel
+from ..base.machine import prefetch
+
+_AHEAD = np.uint64(16)  # edges, for prefetching
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,10 @@ class Edges:
 
     def neighbour_sums(self, x: Floats) -> Floats:
         """The adjacency matrix times a vector or a matrix."""
-        sums: Floats = self._one_way @ x
-        sums += self._other_way @ x
-        return sums
+        columns = np.ascontiguousarray(x, np.float64).reshape(self.n, -1)
+        sums = np.zeros(columns.shape)
+        _add_neighbours(*self._layout, read_only(columns, np.float64), sums)
+        return sums.reshape(x.shape)
 
     def times(self, x: Floats) -> Floats:
         """The Laplacian times a vector or a matrix, without building the Laplacian."""
@@ -60,8 +64,9 @@ class Edges:
         return labels
 
     @cached_property
-    def _other_way(self) -> Any:
-        return self._one_way.T
+    def _layout(self) -> tuple[Ints, Ints, Floats]:
+        half = self._one_way
+        return read_only(half.indptr, np.int64), read_only(half.indices, np.int32), read_only(half.data, np.float64)
 
     @cached_property
     def _one_way(self) -> Any:
@@ -72,6 +77,36 @@ class Edges:
         index = np.int32 if max(len(self), self.n) < 2**31 else np.int64
         layout = (np.ascontiguousarray(self.weight), np.ascontiguousarray(self.v, index), starts.astype(index))
         return sp.csr_array(layout, shape=(self.n, self.n))
+
+
+@inline
+def _add_columns(starts: Ints, others: Ints, weight: Floats, x: Floats, sums: Floats, columns: int) -> None:
+    for u in range(len(starts) - 1):
+        for i in range(np.uint64(starts[u]), np.uint64(starts[u + 1])):
+            coming = np.uint32(others[min(i + _AHEAD, np.uint64(len(others) - 1))])
+            prefetch(x, coming)
+            prefetch(sums, coming)
+            v, w = np.uint32(others[i]), weight[i]
+            for column in range(columns):
+                sums[u, column] += w * x[v, column]
+            for column in range(columns):
+                sums[v, column] += w * x[u, column]
+
+
+@kernel
+def _add_neighbours(starts: Ints, others: Ints, weight: Floats, x: Floats, sums: Floats) -> None:
+    """Both directions in one pass over the edges, which on a large graph are far larger than the cache."""
+    if x.shape[1] == 1:
+        for u in range(len(starts) - 1):
+            own, total = x[u, 0], 0.0
+            for i in range(np.uint64(starts[u]), np.uint64(starts[u + 1])):
+                total += weight[i] * x[np.uint32(others[i]), 0]
+                sums[np.uint32(others[i]), 0] += weight[i] * own
+            sums[u, 0] += total
+    elif x.shape[1] == 8:  # the solver's usual width
+        _add_columns(starts, others, weight, x, sums, 8)
+    else:
+        _add_columns(starts, others, weight, x, sums, x.shape[1])
 
 
 @kernel
