@@ -1,6 +1,8 @@
 """Draws the state against the density, beside an exact edge table and a bit matrix.
 
-python -m benchmarks.density docs/density.png
+python -m benchmarks.density [docs/density.png]
+
+It also prints the mean degree from which folding saves memory, for equal and for widely spread weights.
 """
 
 import sys
@@ -32,6 +34,25 @@ def measure() -> dict[str, list[float]]:
     return sizes
 
 
+def break_even(decades: int) -> str:
+    """On half as many vertices, with weights whose logarithms are uniform over this many decades."""
+    rng, vertices = np.random.default_rng(0), VERTICES // 2
+    pairs = rng.permutation(np.flatnonzero(np.triu(np.ones((vertices, vertices), np.bool_), 1)))
+    sketch, exact = GraphSketch(seed=0, storage="sketch"), GraphSketch(seed=0, memory_budget=1 << 60)
+    degrees, ratios, folded = np.geomspace(100, 6000, 44), [], []
+    for batch in np.split(pairs, np.rint(degrees * vertices / 2).astype(int))[:-1]:
+        weight = 10 ** rng.uniform(0, decades, len(batch))
+        for one in (sketch, exact):
+            one.insert(*np.divmod(batch, vertices), weight)
+        ratios.append(sketch.nbytes / exact.nbytes)
+        folded.append(sketch.folded)
+    smaller = degrees[np.flatnonzero(np.array(ratios) >= 1)[-1] + 1 :]
+    return (
+        f"weights over {decades} decades: first folds at degree {degrees[folded][0]:.0f}, is smaller than the exact "
+        f"table from {min(smaller, default=np.inf):.0f}, and is {ratios[-1]:.2f} of it at {degrees[-1]:.0f}"
+    )
+
+
 def draw(sizes: dict[str, list[float]], path: str) -> None:
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
@@ -49,7 +70,10 @@ def draw(sizes: dict[str, list[float]], path: str) -> None:
 
 
 if __name__ == "__main__":
-    measured = measure()
-    draw(measured, sys.argv[1])
-    for degree, *row in zip(DEGREES, *measured.values(), strict=False):
-        print(f"degree {degree:.0f}: sketch {row[0]:.0f}, exact {row[1]:.0f}")
+    for spread in (0, 2, 6):
+        print(break_even(spread), flush=True)
+    for path in sys.argv[1:]:
+        measured = measure()
+        draw(measured, path)
+        for degree, *row in zip(DEGREES, *measured.values(), strict=False):
+            print(f"degree {degree:.0f}: sketch {row[0]:.0f}, exact {row[1]:.0f}")

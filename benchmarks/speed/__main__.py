@@ -12,12 +12,19 @@ MODULES = [
     "billion",
     "end_to_end",
     "tenfold",
+    "kernel",
+    "structure",
+    "dense_rows",
     "csv_file",
+    "csv_names",
     "first_run",
     "kafka_packed",
     "kafka_single",
+    "kafka_avro",
+    "kafka_window",
     "kafka_checkpoint",
     "kafka_workers",
+    "spark",
 ]
 
 

@@ -14,6 +14,9 @@ def rows(repeats: int) -> Iterator[Row]:
     what, size = f"state of a billion updates on {VERTICES:,} vertices, against GraphZeppelin's", run.state / VERTICES
     yield Row(what, size, GRAPHZEPPELIN_BYTES, "bytes/vertex", "at most that", size <= GRAPHZEPPELIN_BYTES)
     peak, state = run.peak / 1e6, run.state / 1e6
-    yield Row("its peak memory, against its state", peak, state, "MB", "under 3 times + 500", peak < 3 * state + 500)
+    what = "peak memory of a billion updates and their recovery, against the state"
+    yield Row(what, peak, state, "MB", "under 3 times + 500", peak < 3 * state + 500)
     met = run.recovery <= run.ingest and run.vouched
-    yield Row("its recovery, against its ingest", run.recovery, run.ingest, "s", "at most that", met)
+    yield Row(
+        "recovery after a billion updates, against their ingest", run.recovery, run.ingest, "s", "at most that", met
+    )

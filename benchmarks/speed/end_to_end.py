@@ -18,7 +18,8 @@ def rows(repeats: int) -> Iterator[Row]:
     row, report = race("a million vertices and 10 million edges", source, target, repeats)
     yield row
     size = report["state_bytes"] / report["recovered_edges"]
-    yield Row("the latter's state, against its limit", size, 48, "bytes/edge", "at most that", size <= 48)
+    what = "state of a million vertices and 10 million edges, `auto`, against its limit"
+    yield Row(what, size, 48, "bytes/edge", "at most that", size <= 48)
 
 
 def race(graph: str, source: np.ndarray, target: np.ndarray, repeats: int) -> tuple[Row, dict]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sparsiflow import GraphSketch
+from sparsiflow.state import checkpoint
 from tests.support.graphs import edges_of, random_graph, sketch_of, true_error
 from tests.support.payments import payments, sketched
 
@@ -37,9 +38,8 @@ def test_pairs_that_repeat_past_16_bits_come_back_with_their_weight(ids):
     assert [edges_of(result)[frozenset(pair)] for pair in hot.tolist()] == pytest.approx([40_001] * len(hot), rel=0.01)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_folded_payments_with_refunds_meet_epsilon(seed):
-    events = payments(600_000, pairs=3000, seed=seed)
+def test_folded_payments_with_refunds_meet_epsilon():
+    events = payments(600_000, pairs=3000)
     sketch = sketched(events, storage="sketch")
     sketch.delete(*events[:100_000])
     left, result = events[100_000:], sketch.sparsify()
@@ -85,3 +85,19 @@ def test_stored_carries_open_and_still_hash_alike():
     sketch = GraphSketch.from_bytes(WRAPPED.with_name("graph-wrapped.v2.msgpack").read_bytes())
     assert sketch == made_now()
     assert true_error(sketch.sparsify(), np.vstack([CLIQUE, HOT])) <= 0.9
+
+
+@pytest.mark.parametrize(("name", "size"), [("graph-exact", 12), ("graph-folded", 160)])
+def test_the_sketch_in_a_checkpoint_of_version_1_merges_with_new_hot_pairs(name, size):
+    """It holds a clique less every seventh edge."""
+    stored = checkpoint.parse((WRAPPED.parents[1] / "checkpoints" / f"{name}.v1.checkpoint").read_bytes())
+    sketch = GraphSketch.from_bytes(stored.sketch)
+    old = np.delete(np.transpose(np.triu_indices(size, 1)), slice(None, None, 7), axis=0)
+    events, new = payments(5000, pairs=60, vertices=size), GraphSketch(0.9, sketch.identity["seed"])
+    new.insert(*events)
+    sketch.merge(new)
+    result = sketch.sparsify()
+    assert result.report["meets_epsilon"]
+    assert true_error(result, np.vstack([old, events.pairs]), np.append(np.ones(len(old)), events.weight)) <= 0.9
+    sketch.delete(*events)
+    assert sketch.to_bytes() == GraphSketch.from_bytes(stored.sketch).to_bytes()

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, Floats, Ints, Words
+from ..base.arrays import Array, Bools, Floats, Ints, Words
 from ..base.hashing import mix
 from ..base.jit import inline, kernel
 from ..base.machine import trailing_zeros
@@ -57,6 +57,11 @@ class Items(NamedTuple):
 
     def renumbered(self, numbers: Ints) -> "Items":
         return self._replace(u=numbers[self.u], v=numbers[self.v])
+
+    def among(self, groups: Sequence[Ints]) -> Bools:
+        """Which have both ends in any of these groups of vertices."""
+        vertices = np.concatenate([np.zeros(0, np.int32), *groups])
+        return np.isin(self.u, vertices) & np.isin(self.v, vertices)
 
     def tables(self, keys: Words) -> Ints:
         tables = np.empty(self.size, np.int16)

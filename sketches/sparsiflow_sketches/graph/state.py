@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints
+from ..base.arrays import Bools
 from .blocks import Blocks
 from .cells import add_blocks, negate, words_per_block
 from .contents import TALLIES, Contents, shelves_of, sorted_items, sorted_totals
@@ -98,7 +98,7 @@ class State:
             self.exact.discard(self._fold)
         items = contents.items if sign > 0 else contents.items._replace(times=-contents.items.times)
         if contents.cells and len(self.sums):
-            sampled = _between(items, [shelf.vertices for shelf in contents.cells.values()])
+            sampled = items.among([shelf.vertices for shelf in contents.cells.values()])
             self.add(items.take(sampled).renumbered(numbers), summable=False)
             items = items.take(~sampled)
         self.add(items.renumbered(numbers))
@@ -155,7 +155,7 @@ class State:
         self.sums.absorb(totals, sign)
         if len(self.sums) > known:
             items = self.exact.items()
-            items = items.take(~_between(items, [owners for _, owners, _ in self.cells.owned(self.cells.nonzero())]))
+            items = items.take(~items.among([owners for _, owners, _ in self.cells.owned(self.cells.nonzero())]))
             self.exact.remove(items.take(self.sums.add(items, self.vertices.keys)))
 
     def _may_sum(self) -> bool:
@@ -194,9 +194,3 @@ class State:
             fresh = State(self.epsilon, self.budget, self.threads)
             fresh.absorb(self.contents())
             vars(self).update(vars(fresh))
-
-
-def _between(items: Items, owners: list[Ints]) -> Bools:
-    """Which items have both ends among the owners of blocks, so that others of their pair may be folded."""
-    folded = np.concatenate([np.zeros(0, np.int32), *owners])
-    return np.isin(items.u, folded) & np.isin(items.v, folded)

@@ -87,7 +87,7 @@ class Sums:
             self._fit(lowest, reach)
             fixed.add_multiples(self._words, self._first_word, rows, bits, items.times)
             self._fingerprint += fingerprint.of_items(items, keys)
-            self._unswept += np.count_nonzero(items.times < 0)
+            self._unswept += int(np.count_nonzero(items.times < 0))
         return summed
 
     def absorb(self, totals: Totals, sign: int = 1) -> None:

@@ -63,10 +63,10 @@ def fitted_to_degrees(seen: Seen, caught: list[Caught], missing: Floats, roundin
     links = sp.coo_array((doubted.weight * scale[doubted.u] * scale[doubted.v], (doubted.u, doubted.v)), shape=(n, n))
     gap = missing - sampled.reweighted(seen.extra).degrees
     share = scale * cg(links + links.T + (1 + 1e-6) * sp.eye_array(n), scale * gap, maxiter=200)[0]
-    weight, own = np.bincount(pair, seen.own[rows]), seen.own.copy()
-    most = np.minimum(4 * np.sqrt(doubted.weight), weight / 2)
+    total, own = np.bincount(pair, seen.own[rows]), seen.own.copy()
+    most = np.minimum(4 * np.sqrt(doubted.weight), total / 2)
     change = np.clip(doubted.weight * (share[doubted.u] + share[doubted.v]), -most, most)
-    own[rows] *= (1 + change / weight)[pair]
+    own[rows] *= (1 + change / total)[pair]
     missing -= doubted.reweighted(change).degrees
     return seen._replace(own=own)
 

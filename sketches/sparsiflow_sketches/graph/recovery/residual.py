@@ -69,7 +69,7 @@ class Band:
             self._counters, self.keys[self.owners], self.owners.searchsorted(u), self.owners.searchsorted(v), amounts
         )
         self._levels = None
-        return amounts * unit_of(self.band)
+        return amounts.astype(np.float64) * unit_of(self.band)
 
 
 def residual_bands(contents: Contents, unfolded: Items) -> list[Band]:
