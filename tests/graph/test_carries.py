@@ -100,4 +100,4 @@ def test_the_sketch_in_a_checkpoint_of_version_1_merges_with_new_hot_pairs(name,
     assert result.report["meets_epsilon"]
     assert true_error(result, np.vstack([old, events.pairs]), np.append(np.ones(len(old)), events.weight)) <= 0.9
     sketch.delete(*events)
-    assert sketch.to_bytes() == GraphSketch.from_bytes(stored.sketch).to_bytes()
+    assert sketch == GraphSketch.from_bytes(stored.sketch)
