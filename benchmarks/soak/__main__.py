@@ -3,7 +3,7 @@
     python -m benchmarks.soak FOLDER [--faults 1000] [--parts 8] [--only 0 1]
 
 Each part starts three brokers of its own. One that passes leaves its figures in FOLDER, and is not run again; one that
-fails leaves its logs there. The totals are those of the parts that have passed.
+fails leaves its logs there, and ends the run. The totals are those of the parts that have passed.
 """
 
 import argparse
@@ -41,9 +41,9 @@ def main():
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     compile_kernels()
-    passed = [attempt(number, args) for number in args.only or range(args.parts)]
+    passed = all(attempt(number, args) for number in args.only or range(args.parts))
     show([json.loads(path.read_text()) for path in sorted(args.folder.glob("part-*.json"))])
-    sys.exit(0 if all(passed) else 1)
+    sys.exit(0 if passed else 1)
 
 
 def compile_kernels():

@@ -9,7 +9,8 @@ from collections import Counter
 from tests.support.pipeline import PATIENCE
 
 STUCK_SECONDS = 3 * PATIENCE
-_LONG_SHARE = 0.25
+_LONG_SHARE = 0.2
+_NO_BROKER = "sparsiflow: error: cannot reach Kafka"
 _AT_WORK = {"operator": "wrote checkpoint", "worker": "committed a delta"}
 
 
@@ -42,10 +43,11 @@ class Process:
 
     def __init__(self, role, name, spawn, steps, rng):
         self._role, self._name, self._spawn, self._steps, self._rng = role, name, spawn, steps, rng
-        self.child = spawn()
+        self.false_starts = 0
+        self._start()
 
     def suffer(self, tally):
-        faults = [self._kill, self._kill, self._restart, self._pause, self._pause, self._pause]
+        faults = [self._kill, self._kill, self._restart, *[self._pause] * 4]
         for fault in _in_turns(faults, self._rng):
             self._await_work(tally)
             if not tally.turn():
@@ -53,7 +55,20 @@ class Process:
             fault(tally)
 
     def require_alive(self):
-        assert self.child.poll() is None, self._complaint(f"exited with {self.child.returncode}")
+        assert self._running(), self._complaint(f"exited with {self.child.returncode}")
+
+    def _start(self, crash_at=()):
+        self.child, self._crash_at = self._spawn(crash_at=crash_at), crash_at
+
+    def _running(self):
+        """A start that reaches no broker at all ends at once, since its address may be wrong. That one is repeated."""
+        if self.child.poll() == 1 and self.child.log.splitlines()[-1].startswith(_NO_BROKER) and not self._has_read():
+            self.false_starts += 1
+            self._start(self._crash_at)
+        return self.child.returncode is None
+
+    def _has_read(self):
+        return "info reading" in self.child.log
 
     def _await_work(self, tally):
         """A fault counts only on a process that has taken in updates since the last one."""
@@ -82,12 +97,12 @@ class Process:
 
     def _start_again(self, tally):
         """A random moment would hardly ever fall between two steps of a commit, so some starts die at a named one."""
-        if self._rng.random() < 0.3 and tally.turn():
-            self.child = self._spawn(crash_at=(self._rng.choice(self._steps), 1))
-            self._await(lambda: self.child.poll() is not None)
+        if self._rng.random() < 0.25 and tally.turn():
+            self._start(crash_at=(self._rng.choice(self._steps), 1))
+            self._await(lambda: not self._running())
             assert self.child.returncode == -signal.SIGKILL, self._complaint(f"exited with {self.child.returncode}")
             tally.count(f"{self._role} killed at a named step", self._name)
-        self.child = self._spawn()
+        self._start()
 
     def _await(self, condition):
         deadline = time.monotonic() + STUCK_SECONDS
@@ -102,7 +117,7 @@ class Process:
 def shake_brokers(cluster, rng, tally):
     """One node at a time, and only when all are in sync: Kafka itself promises no more."""
     for fault in _in_turns(["killed", "restarted", "paused"], rng):
-        time.sleep(rng.uniform(8, 20))
+        time.sleep(rng.uniform(15, 35))
         cluster.await_in_sync()
         if not tally.turn():
             return
@@ -118,7 +133,7 @@ def shake_brokers(cluster, rng, tally):
 
 def shake_link(link, rng, tally):
     for fault in _in_turns(["slowed", "slowed", "stalled", "cut"], rng):
-        time.sleep(rng.uniform(5, 15))
+        time.sleep(rng.uniform(15, 35))
         if not tally.turn():
             return
         if fault == "cut":

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsiflow.background import in_background
 from tests.support.cluster import Cluster
-from tests.support.pipeline import Pipeline
+from tests.support.pipeline import PATIENCE, Pipeline
 
 from .faults import Tally, shake_brokers, shake_link
 from .load import Load
@@ -25,7 +25,7 @@ def run_part(folder, faults, transport, storage, modes):
         rounds = []
         for mode in modes:
             (folder / mode).mkdir()
-            connection = {"bootstrap_servers": cluster.address, "transport": transport}
+            connection = {"bootstrap_servers": cluster.address, "transport": transport, "broker_timeout": PATIENCE}
             pipeline = stack.enter_context(Pipeline(f"{mode}-{{}}".format, folder / mode, **connection))
             rounds.append(Round(mode, pipeline, storage, rng))
         shakers = partial(shake_brokers, cluster, rng.spawn(1)[0]), partial(shake_link, cluster.link, rng.spawn(1)[0])

@@ -102,6 +102,7 @@ class Round:
 
         counts = Counter({"updates": oracle.updates, "dead letters": len(letters), "results": len(results)})
         counts["results that did not vouch"] = sum(not one.manifest["report"]["meets_epsilon"] for one in results)
+        counts["starts that reached no broker"] = sum(process.false_starts for process in self.processes)
         counts["rounds"], counts["rounds that ended folded"] = 1, int(final.exact() is None)
         return counts, max(errors)
 
