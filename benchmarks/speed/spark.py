@@ -35,12 +35,17 @@ def rows(repeats: int) -> Iterator[Row]:
             made["spark"] = sketch(df, **OPTIONS)
 
         def alone() -> None:
-            made["alone"] = whole = GraphSketch(**OPTIONS)
+            made["alone"] = whole = GraphSketch(**OPTIONS, threads=1)
             for batch in (batch for file in files for batch in pq.ParquetFile(file).iter_batches(1 << 20)):
                 whole.insert(batch["source"].to_numpy(), batch["target"].to_numpy())
 
         sketch(df.limit(1000), **OPTIONS)  # starts the Python workers
         ours, baseline = (1e9 * seconds / len(source) for seconds in medians(repeats, in_spark, alone))
     assert made["spark"] == made["alone"]
-    what = f"Spark on local[2], G({VERTICES}, 1/2) from Parquet, against one process"
+    what = f"Spark on local[2], G({VERTICES}, 1/2) from Parquet, against one process on one core"
     yield Row(what, ours, baseline, "ns an update", "", True)
+
+    stored = made["alone"].to_bytes()
+    (adding,) = medians(repeats, lambda: made["spark"].merge(GraphSketch.from_bytes(stored, threads=1)))
+    what = f"loading and adding that sketch, of {len(stored) / 1e6:.0f} MB, against making it in one process"
+    yield Row(what, adding, baseline * len(source) / 1e9, "s", "", True)
