@@ -1,5 +1,6 @@
 """Weighted edge lists over numbered vertices, and their Laplacians."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -38,7 +39,7 @@ class Edges:
 
     def neighbour_sums(self, x: Floats) -> Floats:
         """The adjacency matrix times a vector or a matrix."""
-        columns = np.ascontiguousarray(x, np.float64).reshape(self.n, -1)
+        columns = np.ascontiguousarray(x, np.float64).reshape(self.n, math.prod(x.shape[1:]))  # refuses another length
         sums = np.zeros(columns.shape)
         _add_neighbours(*self._layout, read_only(columns, np.float64), sums)
         return sums.reshape(x.shape)

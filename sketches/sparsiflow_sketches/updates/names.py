@@ -6,14 +6,10 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ..base.arrays import Array, Bytes, Ints, Words, read_only
-from ..base.hashing import mix
-from ..base.jit import kernel
-from ..base.machine import high_product
+from ..base.arrays import Array, Bytes, Ints, read_only
 from ..errors import InvalidUpdateError
 
 MAX_NAME_BYTES = 4096
-_MANY, _MOST_DISTINCT = 1 << 14, 1 << 18
 
 
 @dataclass(frozen=True)
@@ -81,45 +77,11 @@ def _column(values: Any, field: str, optional: bool) -> Names:
         array = array.reshape(-1)
         if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
             return read_only(array, np.int64)
-        if array.dtype == object and (texts := _repeated_texts(array)):
-            return texts
         values = array.tolist()
     try:
         return Texts.of(values)
     except TypeError:
         return _mixed_column(values, field, optional)
-
-
-def _repeated_texts(array: Array) -> Texts | None:
-    """Encodes each `str` once, if the array refers to few: as a column from pandas does, or names picked by number."""
-    if len(array) < _MANY:
-        return None
-    addresses = np.frombuffer(np.ascontiguousarray(array).data, np.uint64)
-    codes, firsts = np.empty(len(array), np.int32), np.empty(min(len(array) // 16, _MOST_DISTINCT), np.int64)
-    count = _number_addresses(
-        addresses, np.zeros(2 * len(firsts), np.int32), np.empty(len(firsts), np.uint64), firsts, codes
-    )
-    try:
-        return Texts.of(array[firsts[:count]].tolist())[codes] if count else None
-    except TypeError:
-        return None
-
-
-@kernel
-def _number_addresses(addresses: Words, slots: Ints, known: Words, firsts: Ints, codes: Ints) -> int:
-    """Returns how many distinct ones there are, or 0 if `firsts` is too short. A slot holds a code plus 1."""
-    count = 0
-    for i in range(len(addresses)):
-        slot = np.int64(high_product(mix(addresses[i]), np.uint64(len(slots))))
-        while slots[slot] and known[slots[slot] - 1] != addresses[i]:
-            slot = slot + 1 if slot + 1 < len(slots) else np.int64(0)
-        if not slots[slot]:
-            if count == len(firsts):
-                return 0
-            known[count], firsts[count] = addresses[i], i
-            slots[slot] = count = count + 1
-        codes[i] = slots[slot] - 1
-    return count
 
 
 def _mixed_column(values: Sequence[Any], field: str, optional: bool) -> Names:
