@@ -11,6 +11,7 @@ from ..base.threads import each, runs
 from ..errors import InvalidUpdateError
 from ..updates.columns import as_signs, as_weights, common_length
 from ..updates.names import Names, Texts, as_names
+from ..updates.repeated import Repeated, as_names_or_repeated
 from .items import Items
 from .keys import keys_of, name_secret
 from .state import CHUNK, State
@@ -21,14 +22,14 @@ _NAMES_AT_ONCE = 1 << 17  # so that their keys stay in the cache
 def apply_updates(state: State, seed: int, sign: Any, source: Any, target: Any, weight: Any, id: Any) -> None:
     """Everything that can be refused is looked at before the first item is added."""
     signs, weights = as_signs(sign), as_weights(weight)
-    sources, targets = as_names(source, "source"), as_names(target, "target")
+    sources, targets = as_names_or_repeated(source, "source"), as_names_or_repeated(target, "target")
     ids = None if id is None else as_names(id, "id", optional=True)
     length = common_length(sign=signs, source=sources, target=targets, weight=weights, id=ids)
     if not length:
         return
-    u, v = (_numbered(state, names, name_secret(seed)) for names in (sources, targets))
-    if state.vertices.has_texts or isinstance(sources, Texts) or isinstance(targets, Texts):
-        u, v = iter(list(u)), iter(list(v))  # a text's key can collide, which must show before anything is added
+    # A text's key can collide, which must show before anything is added.
+    at_once = state.vertices.has_texts or not all(isinstance(names, np.ndarray) for names in (sources, targets))
+    u, v = (_numbered(state, names, name_secret(seed), at_once) for names in (sources, targets))
     salts = np.zeros(1, np.uint16) if ids is None else _salts(ids, subkey(seed, "ids"))
     scratch = Items.empty(min(CHUNK, length))
     columns = (u, v, _chunks(weights), _chunks(salts), _chunks(signs))
@@ -45,13 +46,20 @@ def _chunks(column: Array) -> Iterator[Array]:
     return (column[first : first + CHUNK] for first in range(0, len(column), CHUNK))
 
 
-def _numbered(state: State, names: Names, secret: np.uint64) -> Iterator[Array]:
-    """The vertices' numbers, a chunk at a time."""
-    return (_numbers(state, names[first : first + CHUNK], secret, first) for first in range(0, len(names), CHUNK))
+def _numbered(state: State, names: Names | Repeated, secret: np.uint64, at_once: bool) -> Iterator[Array]:
+    """The vertices' numbers, a chunk at a time. Unless `at_once`, a chunk is numbered when it is asked for."""
+    if isinstance(names, Repeated):
+        return map(_numbers(state, names.names, secret, names.firsts).take, _chunks(names.codes))
+    places = (range(first, first + CHUNK) for first in range(0, len(names), CHUNK))
+    chunks = (_numbers(state, names[chunk.start : chunk.stop], secret, chunk) for chunk in places)
+    return iter(list(chunks)) if at_once else chunks
 
 
-def _numbers(state: State, names: Names, secret: np.uint64, offset: int) -> Array:
-    """Each thread looks names up until it meets a new one. What they leave is then numbered in order."""
+def _numbers(state: State, names: Names, secret: np.uint64, places: range | Array) -> Array:
+    """Each thread looks names up until it meets a new one. What they leave is then numbered in order.
+
+    `places` are the names' places in the batch, for a refusal.
+    """
     numbers = np.empty(len(names), np.int32)
 
     def find(part: slice) -> tuple[slice, Words, Texts | None]:
@@ -64,7 +72,7 @@ def _numbers(state: State, names: Names, secret: np.uint64, offset: int) -> Arra
             if len(keys):
                 numbers[rest] = state.vertices.number(keys, spellings)
         except InvalidUpdateError as error:
-            raise InvalidUpdateError(str(error), offset + rest.start + (error.index or 0)) from None
+            raise InvalidUpdateError(str(error), int(places[rest.start + (error.index or 0)])) from None
     return numbers
 
 

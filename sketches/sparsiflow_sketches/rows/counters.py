@@ -76,8 +76,13 @@ def _add(
         for repeat in range(repeats):
             bucket, sign = _slot(hashed[i], repeat, buckets)
             first = ((level[i] * repeats + repeat) * buckets + bucket) * columns * words
-            for k in range(used):
-                flat[np.uint64(first + place[k])] += sign * times[i] * fixed[k]
+            factor, row = sign * times[i], flat[first : first + len(fixed)]
+            if used == len(fixed):  # a full row, for which the compiler uses vector instructions
+                for k in range(len(row)):
+                    row[k] += factor * fixed[k]
+            else:
+                for k in range(used):
+                    row[np.uint64(place[k])] += factor * fixed[k]
 
 
 @inline

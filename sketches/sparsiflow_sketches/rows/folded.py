@@ -59,9 +59,10 @@ class Folded:
     def _add_block(self, counts: Counts, block: Block, threads: int) -> None:
         plan, arrays = self.plan, self.arrays
         plan.dictionary.require_in_range(block)
+        threads = threads if block.size >= _FOR_THREADS else 1
         steps = (
-            partial(products.add, arrays["gram"], plan.dictionary, counts, block),
+            partial(products.add, arrays["gram"], plan.dictionary, counts, block, threads),
             partial(counters.add, arrays["counters"], plan, counts, block),
             partial(cells.add, arrays["cells"], plan, counts),
         )
-        each(call, steps, threads if block.size >= _FOR_THREADS else 1)
+        each(call, steps, threads)

@@ -1,11 +1,13 @@
 """Adds dense rows to the exact Gram matrix by matrix products, which is many times faster than row by row."""
 
 from itertools import pairwise
+from threading import Lock
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.jit import kernel
+from ..base.threads import each
 from . import gram
 from .dictionary import Block, Dictionary
 from .gram import LIMB_BITS
@@ -17,20 +19,20 @@ _MOST_TIMES = 1 << 53 - 2 * _DIGIT_BITS  # products of two digits that one float
 _FEWEST_ROWS, _MOST_DIGITS = 32, 12  # beyond which matrix products do not pay
 
 
-def add(limbs: Ints, dictionary: Dictionary, counts: Counts, block: Block) -> None:
+def add(limbs: Ints, dictionary: Dictionary, counts: Counts, block: Block, threads: int = 1) -> None:
     """As `gram.add`, for a block that is known to be in the dictionary's range."""
-    times, digits = counts.times, (52 + int((dictionary.high - dictionary.low).max()) - 1) // _DIGIT_BITS + 1
-    if isinstance(block, np.ndarray) and len(times) >= _FEWEST_ROWS and digits <= _MOST_DIGITS:
-        light = np.abs(times) <= _MOST_TIMES // _FEWEST_ROWS
-        rows, times = (block, times) if light.all() else (block[light], times[light])
-        ends = np.cumsum(np.abs(times)) // (_MOST_TIMES - _MOST_TIMES // _FEWEST_ROWS)
-        for first, end in pairwise([0, *np.flatnonzero(np.diff(ends)) + 1, len(times)]):
-            _add_by_products(limbs, times[first:end], rows[first:end], dictionary.low, digits)
+    digits = (51 + int((dictionary.high - dictionary.low).max())) // _DIGIT_BITS + 1
+    if isinstance(block, np.ndarray) and len(block) >= _FEWEST_ROWS and digits <= _MOST_DIGITS:
+        light, lock = np.abs(counts.times) <= _MOST_TIMES // _FEWEST_ROWS, Lock()
+        rows, times = (block, counts.times) if light.all() else (block[light], counts.times[light])
+        group = np.cumsum(np.abs(times)) // (_MOST_TIMES - _MOST_TIMES // _FEWEST_ROWS)
+        parts = [slice(*ends) for ends in pairwise([0, *np.flatnonzero(np.diff(group)) + 1, len(times)])]
+        each(lambda part: _add_rows(limbs, lock, times[part], rows[part], dictionary.low, digits), parts, threads)
         counts, block = counts.where(~light), block[~light]
     gram.add(limbs, dictionary, counts, block)
 
 
-def _add_by_products(limbs: Ints, times: Ints, block: Floats, low: Ints, digits: int) -> None:
+def _add_rows(limbs: Ints, lock: Lock, times: Ints, block: Floats, low: Ints, digits: int) -> None:
     """Splits the entries into short digits, on which BLAS is exact whatever the order of its sums."""
     planes = np.empty((digits, *block.shape))
     _split(block, np.ldexp(1.0, 52 - low - _DIGIT_BITS * (digits - 1)), planes)
@@ -38,8 +40,11 @@ def _add_by_products(limbs: Ints, times: Ints, block: Floats, low: Ints, digits:
     for a in used:
         left = planes[a] if (times == 1).all() else planes[a] * times[:, None]
         for b in used[used.index(a) :]:
-            _add_product(limbs, left.T @ planes[b], _DIGIT_BITS * (a + b), a != b)
-    carry(limbs)
+            product = left.T @ planes[b]
+            with lock:
+                _add_product(limbs, product, _DIGIT_BITS * (a + b), a != b)
+    with lock:
+        carry(limbs)
 
 
 @kernel

@@ -33,7 +33,7 @@ class RowSketch(RowVerbs):
     change. To spare another sketch that reading, give it this one's `dictionary` attribute.
 
     The counts are kept exactly until the folded state would be smaller (`storage="sketch"`), or until they
-    also pass `memory_budget` bytes (`"auto"`). Up to three `threads` share the folding of a large batch.
+    also pass `memory_budget` bytes (`"auto"`). `threads` share the folding of a large batch.
     """
 
     def __init__(
