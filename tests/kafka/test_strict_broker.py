@@ -15,6 +15,7 @@ from kafka import KafkaConsumer, TopicPartition
 from sparsiflow import SparsiflowError
 from sparsiflow.background import in_background
 from sparsiflow.cli import main
+from sparsiflow.protocols.transports import Partition
 from sparsiflow.service.worker import Worker
 from sparsiflow.transports.brokers.admin import Admin
 from tests.support.cluster import Cluster
@@ -59,6 +60,15 @@ def send(pipeline, file, **settings):
 def work_off(pipeline):
     topics = {"input_topic": pipeline.input, "delta_topic": pipeline.deltas, "group": pipeline.group}
     Worker(**pipeline.connection, **topics, seed=SEED, until_caught_up=True).run()
+
+
+def leave_open(pipeline, topic):
+    """A transaction that is named after its topic."""
+    pipeline.transport.create(topic)
+    producer = pipeline.producer(transactional_id=topic, transaction_timeout_ms=45_000)
+    producer.init_transactions()
+    producer.begin_transaction()
+    producer.send(topic, b"open", b"key").get(PATIENCE)
 
 
 @pytest.mark.parametrize("stated", [True, False], ids=["stated", "learned"])
@@ -132,14 +142,11 @@ def test_when_their_name_has_expired_the_replaced_instance_stops_and_its_success
 
 
 def test_an_empty_control_batch_is_passed(pipeline):
-    """The cleaner empties the marker of a transaction whose records it has removed."""
+    """The cleaner empties the marker that ended a fenced writer's transaction."""
     eager = {"delete.retention.ms": "0", "segment.ms": "1", "min.cleanable.dirty.ratio": "0"}
     pipeline.create_input(1, **{"cleanup.policy": "compact"}, **eager)
-    producer = pipeline.producer(transactional_id=pipeline.input, transaction_timeout_ms=30_000)
-    producer.init_transactions()
-    producer.begin_transaction()
-    producer.send(pipeline.input, b"first", b"key")
-    producer.commit_transaction()
+    leave_open(pipeline, pipeline.input)
+    pipeline.transport.writer(pipeline.input).close()  # aborts it
 
     def plain_client_fails():
         pipeline.send([b"later"], keys=[b"key"])
@@ -168,13 +175,14 @@ def test_a_log_that_lost_its_end_and_grew_again_is_refused(cluster, pipeline_at)
         segment = node.folder / "data" / f"{pipeline.input}-0" / f"{0:020}.log"
         sizes |= {segment: segment.stat().st_size} if pipeline in harmed else {}
         pipeline.send(lost)
-        pipeline.consume()
+        read = pipeline.consume().updates
     for pipeline in harmed:
         work_off(pipeline)
         other = {"output_topic": f"{pipeline.output}-live", "state_dir": pipeline.folder / "live", "max_outage": "10m"}
         operator = pipeline.operator(**other, bootstrap_servers=cluster.address)
         live.append(in_background(operator.run, "test"))
-        until(lambda: operator.status.lag == 0)  # noqa: B023
+        until(lambda: operator.status.updates == read)  # noqa: B023
+    leave_open(pipelines[2], marked := pipelines[2].deltas)
     cluster.link.rate = 0  # they are not to see the log while it is short
     node.kill()
     for segment, size in sizes.items():
@@ -191,4 +199,13 @@ def test_a_log_that_lost_its_end_and_grew_again_is_refused(cluster, pipeline_at)
                 attempt()
         assert pipeline.span(pipeline.output).written == 2, "a refused start has claimed the output"
     for pipeline, client in zip(pipelines[2:], ("confluent", "kafka"), strict=True):  # each other's checkpoints
-        assert pipeline.consume(transport=client).updates == sum(map(len, UPDATES.split(3)[:2])) + 20 * len(lost)
+        assert pipeline.consume(transport=client).updates == read + 20 * len(lost)
+
+    # A position after a marker has the marker's epoch. With that of the record before it, it would be refused.
+    pipelines[2].transport.writer(marked).close()
+    until(lambda: pipelines[2].span(marked).end == 2)
+    for pipeline in pipelines[2:]:
+        with closing(pipeline.transport.reader({(key := Partition(marked, 0)): 0})) as reader:
+            last = until(lambda: [records for records in reader.poll(0.1) if records.end == 2])[0]
+        assert last.epoch > 0
+        pipeline.transport.resume({key: 2}, {key: last.epoch}).close()

@@ -1,6 +1,5 @@
 """Reads records from given offsets, outside any consumer group. Each step here is paid for every record."""
 
-import json
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
@@ -16,6 +15,7 @@ from ...protocols.transports import DivergedError, Partition, Records, Transport
 from ..brokers.errors import inflated, no_answer
 from ..columns import LazyColumn, schema_ids
 from .clients import CONSUMER, MOST_REQUEST_MS, Clients, epoch_of
+from .traffic import Traffic
 
 _FETCHING = {
     "group.id": "sparsiflow",  # the client insists on one, though it neither joins nor commits
@@ -33,31 +33,8 @@ _FETCHING = {
 }
 _POLL_RECORDS = 20_000
 _GAP_SECONDS = 0.25
-_STATISTICS_MS = 500
 _ONE_BATCH = {"max.partition.fetch.bytes": 1, "queued.min.messages": 1, "fetch.wait.max.ms": 10}
 _TRUNCATED = ("log truncation", "No epoch found")
-
-
-class _Traffic:
-    """Tells from the client's statistics whether records are on their way."""
-
-    def __init__(self) -> None:
-        self._before: dict[str, Any] = {}
-        self._flowing = False
-
-    def note(self, statistics: str) -> None:
-        brokers = json.loads(statistics)["brokers"]
-        for name, before in self._before.items():
-            if now := brokers.get(name):
-                # Only whole answers are counted, so bytes that come while the count stands belong to a long one.
-                midway = now["rx"] == before["rx"] and 0 <= now["rxidle"] < _STATISTICS_MS * 1000 // 2
-                self._flowing |= midway or now["rxbytes"] > before["rxbytes"] + (1 << 16)
-        self._before = brokers
-
-    def has_flowed(self) -> bool:
-        """Since the last call."""
-        flowed, self._flowing = self._flowing, False
-        return flowed
 
 
 class ConfluentReader:
@@ -66,7 +43,7 @@ class ConfluentReader:
     ) -> None:
         self._clients, self._positions, self._epochs = clients, dict(positions), epochs
         self._one_topic = len({partition.topic for partition in positions}) == 1
-        self._gaps_seen, self._traffic = 0.0, _Traffic()
+        self._gaps_seen, self._traffic = 0.0, Traffic()
         self._failure: SparsiflowError | None = None
         if doubted := {partition for partition in positions if partition in epochs}:
             self._check_epochs(doubted)
@@ -93,7 +70,7 @@ class ConfluentReader:
         return self._clients.settings.max_decompressed
 
     def _open(self, partitions: Iterable[Partition], more: dict[str, Any]) -> Any:
-        config = CONSUMER | _FETCHING | {"statistics.interval.ms": _STATISTICS_MS, "stats_cb": self._traffic.note}
+        config = CONSUMER | _FETCHING | self._traffic.config
         config["receive.message.max.bytes"] = min(max(self._limit, 100 << 20), (1 << 31) - 1)  # bounds zstd too
         consumer = self._clients.make(Consumer, config | more)
         with self._clients.translated("reading"):
