@@ -1,4 +1,4 @@
-"""One edge a message on both transports, against a kafka-python loop that only polls and a Quix Streams app that counts edges."""
+"""One edge a message on both transports, against a kafka-python loop that only polls and a Quix Streams app."""
 
 import os
 import statistics

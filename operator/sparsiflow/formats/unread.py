@@ -93,7 +93,7 @@ class Unread:
         for key in sorted(map(str, islice(set().union(*objects), _MOST_KEYS))):
             if (path := (*under, key)) in self._skipped:
                 continue
-            values = list(map(dict.get, objects, repeat(key)))  # type: ignore[arg-type]
+            values: list[Any] = list(map(dict.get, objects, repeat(key)))  # type: ignore[arg-type]
             try:
                 yield path, set(values)
             except TypeError:  # some are objects, or the columns of a batch

@@ -75,7 +75,7 @@ def _add(recipe: Recipe, width: int, batches: Iterator[Any]) -> Iterator[Any]:
     total, load = None, partial(recipe.load, threads=TaskContext.get().cpus())
     for _, data in children:
         if total is None:
-            total, first = load(first), b""
+            total, first = load(first), memoryview(b"")  # frees its bytes
         total.merge(load(data))
     yield from pieces.cut(int(_parent(owner, width)), [first] if total is None else total.pieces())
 

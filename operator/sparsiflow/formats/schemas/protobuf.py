@@ -48,7 +48,7 @@ class MessageReader:
         plan: list[tuple[str, bool, Convert | None]] = []
 
         def convert(message: Any) -> dict[str, Any]:
-            record = {}
+            record: dict[str, Any] = {}
             for name, may_be_unset, inner in plan:
                 if may_be_unset and not message.HasField(name):
                     record[name] = None
