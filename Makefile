@@ -2,6 +2,9 @@
 PYTHON ?= python3
 KAFKA_PORT ?= 9092
 
+# The tests start hundreds of processes, each of which would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-live broker bench clean
 .PRECIOUS: .venv-%/installed
 

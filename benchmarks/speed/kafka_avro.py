@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from sparsiflow.cli.serving import rare_collections
+from sparsiflow.garbage import rare_collections
 from sparsiflow.protocols.transports import Message
 from tests.support.registry import Registry, avro, record
 

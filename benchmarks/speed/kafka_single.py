@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from kafka import KafkaConsumer, TopicPartition
-from sparsiflow.cli.serving import rare_collections
+from sparsiflow.garbage import rare_collections
 from sparsiflow.protocols.transports import Message
 
 from .graphs import half_of_all_pairs, warm_up

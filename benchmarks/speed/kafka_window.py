@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsiflow.cli.serving import rare_collections
 from sparsiflow.formats.encoding import encode
+from sparsiflow.garbage import rare_collections
 from sparsiflow.protocols import Batch
 from tests.support.pipeline import Pipeline
 

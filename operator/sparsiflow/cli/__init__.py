@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 
+from ..garbage import exit_without_collecting
 from ..settings.sources import Sources
 from .command import Command
 from .flags import add_flags
@@ -27,6 +28,7 @@ Every flag is also a variable (--state-dir is SPARSIFLOW_STATE_DIR) and a key of
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    exit_without_collecting()
     try:
         flags = vars(_parser().parse_args(_attached(sys.argv[1:] if arguments is None else arguments)))
         logging.basicConfig(format="sparsiflow: %(message)s")

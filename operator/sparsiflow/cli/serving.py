@@ -1,6 +1,5 @@
 """How the long-running commands log, and how they take signals."""
 
-import gc
 import json
 import logging
 import signal
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 
+from ..garbage import rare_collections
 from ..settings.service import LogSettings
 from ..settings.sources import Sources
 
@@ -55,17 +55,6 @@ def logs(settings: LogSettings) -> Iterator[None]:
         logger.propagate = True
 
 
-@contextmanager
-def rare_collections() -> Iterator[None]:
-    """A poll makes several objects a record, all short-lived. Collecting as often as usual adds a third to its cost."""
-    before = gc.get_threshold()
-    gc.set_threshold(50_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
 def serve(make: "Callable[[Sources], Process]", sources: Sources) -> None:
     """The first SIGTERM or SIGINT asks for a clean stop. A second one ends the process, which is safe too."""
     process: Process | None = None
@@ -78,10 +67,9 @@ def serve(make: "Callable[[Sources], Process]", sources: Sources) -> None:
 
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
-        with logs(sources.load(LogSettings)):
+        with logs(sources.load(LogSettings)), rare_collections():
             process = make(sources)
-            with rare_collections():
-                process.run()
+            process.run()
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

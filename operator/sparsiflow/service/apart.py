@@ -17,6 +17,7 @@ from typing import IO, Any, TypeVar, cast
 from sparsiflow_sketches.errors import SparsiflowError
 
 from ..background import in_background
+from ..garbage import exit_without_collecting
 from ..memory import volunteer_for_oom
 
 Value = TypeVar("Value")
@@ -65,6 +66,7 @@ def ask(
 def receive(parts: int) -> tuple[list[bytes], IO[bytes]]:
     """In the job's process: the request, and where to write the answer."""
     volunteer_for_oom()
+    exit_without_collecting()
     output = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a plugin prints must not get into the answer
     request = [read_part(sys.stdin.buffer) for _ in range(parts)]
