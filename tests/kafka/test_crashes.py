@@ -12,7 +12,8 @@ from tests.support.pipeline import PATIENCE, SEED, at, until
 from tests.support.updates import Updates
 
 UPDATES = Updates.random()
-OPERATOR_POINTS = [point for point in get_args(faults.Point) if point != "delta-committed"]
+ELSEWHERE = ("delta-committed", "expiring")  # test_workers.py and test_windows.py crash there
+OPERATOR_POINTS = [point for point in get_args(faults.Point) if point not in ELSEWHERE]
 
 
 @pytest.mark.parametrize("point", OPERATOR_POINTS)
