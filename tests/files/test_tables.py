@@ -251,3 +251,10 @@ def test_a_stream_of_rows(tmp_path, text):
 def test_a_row_number_is_whole(tmp_path, row):
     with pytest.raises(FileError, match=r"line 3: row .* is not a whole number"):
         batches(saved(tmp_path, f"op,row\ninsert,1\ninsert,{row}\n"), ROWS)
+
+
+@pytest.mark.parametrize("rows", [1, 5000])  # the compiled reader takes the longer file
+@pytest.mark.parametrize("name", [10**18, 2**63 - 1, -(2**63), 2**63, -(2**63) - 1, 10**19 - 1])
+def test_every_64_bit_name_is_read_as_an_integer_and_so_sent_in_eight_bytes(tmp_path, rows, name):
+    (batch,) = batches(saved(tmp_path, "source,target\n" + f"{name},5\n" * rows))
+    assert set(batch.columns["source"].tolist()) == {name if -(2**63) <= name < 2**63 else str(name)}

@@ -136,7 +136,7 @@ def floats(name: str, cells: Cells, numbers: Numbers) -> Floats:
 
 def integers(cells: Cells) -> Ints | None:
     if isinstance(cells, list):
-        plain = all(len(cell) <= 18 and INTEGER.fullmatch(cell) for cell in cells)
+        plain = all(len(cell) <= 20 and INTEGER.fullmatch(cell) and -(2**63) <= int(cell) < 2**63 for cell in cells)
         return np.array(list(map(int, cells)), np.int64) if plain else None
     from ..text import kernels
 

@@ -89,20 +89,22 @@ def split(data: Bytes, separator: int, marks: Bools, start: Ints, end: Ints, lin
 
 @kernel
 def integers(data: Bytes, start: Ints, end: Ints, values: Ints) -> bool:
-    """Whether every cell is an integer of up to 18 digits, spelt as `str` spells it."""
+    """Whether every cell is a 64-bit integer, spelt as `str` spells it."""
     for row in range(len(start)):
         first, last = start[row], end[row]
         negative = first < last and _byte(data, first) == _MINUS
         first += negative
-        if not 0 < last - first <= 18 or (_byte(data, first) == _ZERO and last - start[row] > 1):
+        if not 0 < last - first <= 19 or (_byte(data, first) == _ZERO and last - start[row] > 1):
             return False
-        value = 0
+        value = np.uint64(0)  # holds any 19 digits
         for at in range(first, last):
             digit = _byte(data, at) - _ZERO
             if not 0 <= digit <= 9:
                 return False
-            value = 10 * value + digit
-        values[row] = -value if negative else value
+            value = np.uint64(10) * value + np.uint64(digit)
+        if value >= np.uint64(2**63) + np.uint64(negative):
+            return False
+        values[row] = np.uint64(0) - value if negative else value
     return True
 
 
