@@ -68,16 +68,20 @@ def test_rows_pass_with_a_restart_in_between(pipeline, tmp_path, engine, count):
     assert len(result.row) < len(live)
 
 
-def test_only_news_is_published_and_a_new_size_budget_is_news(pipeline):
+def test_only_news_is_published_and_a_dead_letter_or_a_new_size_budget_is_news(pipeline):
     updates = Updates.random()
     pipeline.send(updates.messages())
     pipeline.catch_up()
-    end = pipeline.span(pipeline.output).written
-    pipeline.send([b"a bad message changes nothing"])
+    published = pipeline.values(pipeline.output)
+    pipeline.send([None])
     assert pipeline.catch_up().generation == 1
-    assert pipeline.span(pipeline.output).written == end
+    assert pipeline.values(pipeline.output) == published
 
-    assert pipeline.catch_up(max_edges=400).generation == 2
+    pipeline.send([b"the report counts a bad message"])
+    assert pipeline.catch_up().generation == 2
+    assert pipeline.newest().report["dead_letters"] == 1
+
+    assert pipeline.catch_up(max_edges=400).generation == 3
     result = pipeline.newest()
     assert len(result) <= 400
     assert updates.error_of(result) <= result.report["error"] + 0.02
