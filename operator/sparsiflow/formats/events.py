@@ -73,11 +73,11 @@ def _unwrapped(event: Event | None) -> Event:
 
 
 def takes_away(message: bytes) -> bool:
-    """Also for a row that was taken out of its event."""
+    """Also for a row that was taken out of its event. Not for a tombstone, which only follows its delete."""
     event = loosely(message)
     event = event.get("payload", event) if type(event) is dict else event
     marks = [spelt(event.get(key)) for key in ("op", "__op", "__deleted")] if type(event) is dict else []
-    return event is None or not {"u", "d", "true"}.isdisjoint(marks)
+    return not {"u", "d", "true"}.isdisjoint(marks)
 
 
 def repeats(events: Sequence[Event]) -> Iterator[Notice]:

@@ -158,3 +158,11 @@ def test_a_second_snapshot_is_a_doubt_without_upsert(pipeline):
     send(pipeline, snapshot)
     (doubt,) = published(pipeline, format="debezium")[1]["doubts"]
     assert "second snapshot" in doubt
+
+
+def test_the_tombstone_after_a_delete_event_is_no_doubt_without_upsert(pipeline):
+    kept, gone = {"source": 1, "target": 2}, {"source": 2, "target": 3}
+    deleted = json.dumps({"op": "d", "before": gone, "after": None}).encode()
+    send(pipeline, (b"1", change("c", kept)), (b"2", change("c", gone)), (b"2", deleted), (b"2", None))
+    edges, report = published(pipeline, format="debezium")
+    assert (len(edges), report["doubts"]) == (1, [])
