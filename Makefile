@@ -1,6 +1,8 @@
 # Each target makes its own virtual environment. docs/development.md says more.
 PYTHON ?= python3
 KAFKA_PORT ?= 9092
+# Three files at a time keep two cores busy, since the tests of Kafka often wait.
+SIDE_BY_SIDE = --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,10 +17,10 @@ test: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
-	.venv-test/bin/python -m pytest $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest $(SIDE_BY_SIDE) $(PYTEST_ARGS)
 
 test-live: .venv-test-live/installed
-	.venv-test-live/bin/python -m pytest tests/live $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 .venv-test-live/bin/python -m pytest tests/live $(SIDE_BY_SIDE) $(PYTEST_ARGS)
 
 broker:
 	@exec $(PYTHON) -m tests.support.broker $(KAFKA_PORT)
