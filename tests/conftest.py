@@ -72,6 +72,11 @@ def _start(stack, broker):
         return give_up(f"{NO_BROKER}: {error}")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A packed file holds the time, and every process of a parallel run must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
     for item in items:
