@@ -27,7 +27,6 @@ WEIGHTED = [("2", "1", 5), ("3", "2", 0.5)]
         (parquet(op=["add", "remove"], source=[2, 2], target=[1, 1]), [("2", "1", 1), ("2", "1", -1)]),
         (parquet(source=pa.array([2**64 - 1], pa.uint64()), target=["'007"]), [(str(2**64 - 1), "'007", 1)]),
     ],
-    ids=lambda value: str(value)[:20],
 )
 def test_the_format_is_known_by_its_content(tmp_path, content, expected):
     assert updates(saved(tmp_path, content)) == expected
@@ -50,7 +49,6 @@ def test_the_format_is_known_by_its_content(tmp_path, content, expected):
         (parquet(source=[1], target=[2], weight=pa.array([9], pa.timestamp("s"))), "timestamp.* cannot be the weight"),
         (parquet(source=[1], target=[2])[:-20], "Parquet file cannot be read"),
     ],
-    ids=lambda value: str(value)[:20],
 )
 def test_a_bad_file_is_refused_with_its_place(tmp_path, content, refusal):
     with pytest.raises(FileError, match=refusal):

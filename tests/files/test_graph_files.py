@@ -44,7 +44,6 @@ KEY = '<key id="k" for="edge" attr.name="{}" attr.type="{}">{}</key>'
             WEIGHTED,
         ),
     ],
-    ids=lambda value: str(value)[:16],
 )
 def test_a_graph_file_gives_its_edges(tmp_path, name, content, expected):
     assert totals(updates(saved(tmp_path, content, name))) == expected
@@ -110,7 +109,6 @@ def test_an_attribute_is_judged_as_a_column_is(tmp_path):
         ("a", b"ARROW1\0\0", "Arrow"),
         ("a", b"SQLite format 3\0", "SQLite"),
     ],
-    ids=lambda value: str(value)[:16],
 )
 def test_what_cannot_be_read_is_refused_by_name(tmp_path, name, content, refusal):
     with pytest.raises(FileError, match=refusal):
