@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from concurrent.futures import wait
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
 from ...background import in_background
 from ...protocols.transports import Commit, Message, Partition, TransportError
+from ..brokers.errors import no_answer
 from ..brokers.reaching import REQUEST_BYTES
 from ..brokers.writer import Terms
 from .clients import Clients
@@ -70,9 +72,14 @@ class ConfluentProducer:
         return bool(receipt)
 
     def send_offsets(self, offsets: Mapping[Partition, Commit], generation: Any) -> None:
+        """librdkafka ignores this call's timeout, and can wait for ever for a group's coordinator that has left."""
         commits = [TopicPartition(*key, commit.offset, commit.note, commit.epoch) for key, commit in offsets.items()]
-        with self._clients.translated("committing offsets"):
-            self._producer.send_offsets_to_transaction(commits, generation, self._clients.timeout)
+        send, timeout, doing = self._producer.send_offsets_to_transaction, self._clients.timeout, "committing offsets"
+        sent = in_background(lambda: send(commits, generation, timeout), "kafka")
+        if not wait([sent], timeout).done:
+            raise no_answer(self._clients.settings, doing, timeout)
+        with self._clients.translated(doing):
+            sent.result()
 
     def commit(self, timeout: float) -> None:
         self._finish("committing a transaction", self._producer.commit_transaction, timeout)
