@@ -73,7 +73,7 @@ def test_only_news_is_published_and_a_dead_letter_or_a_new_size_budget_is_news(p
     pipeline.send(updates.messages())
     pipeline.catch_up()
     published = pipeline.values(pipeline.output)
-    pipeline.send([None])
+    pipeline.send([msgpack.packb({"source": [], "target": []})])
     assert pipeline.catch_up().generation == 1
     assert pipeline.values(pipeline.output) == published
 
