@@ -188,6 +188,9 @@ def test_with_connect_killed_in_the_snapshot_and_in_the_changes(shop):
         "snapshot.select.statement.overrides.public.keyed": "SELECT * FROM keyed WHERE gate(id)",
     }
     connectors = [shop.connector("json", "keyed", **gated), shop.connector("avro", "keyed", avro=True, **gated)]
+    shop.database.sql("CREATE TABLE cut AS TABLE keyed; ALTER TABLE cut ADD PRIMARY KEY (id);")
+    also_gated = {key.replace("keyed", "cut"): str(value).replace("keyed", "cut") for key, value in gated.items()}
+    connectors.append(shop.connector("cut", "cut", **also_gated))
     for name in shop.topics:  # a slot cannot be made while another connector's snapshot is held up
         shop.database.sql(f"SELECT pg_create_logical_replication_slot('{name}', 'pgoutput');")
     shop.database.sql(gate.format(f"CASE $1 WHEN {GATE} THEN 9999 ELSE 0 END"))
@@ -196,15 +199,20 @@ def test_with_connect_killed_in_the_snapshot_and_in_the_changes(shop):
     shop.wait(shop.topics, lambda values: len(values) < GATE)
     shop.database.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep';")
     shop.database.sql(gate.format(0))
-    shop.change()
+    shop.both("UPDATE {0} SET amount = amount + 1 WHERE id % 7 = 0;")
+    shop.database.sql("DELETE FROM cut WHERE id IN (5, 6);")  # Debezium never tells of these
 
     connectors.append(shop.connector("late", "whole"))
     with shop.connect(*connectors) as process:
         shop.wait(["late"], len)
         shop.wait(["json", "avro"], lambda values: len(values) >= ROWS)
-        shop.drain(shop.topics)
+        shop.wait(["cut"], lambda values: b'"snapshot":"last"' in values[-1])
+        shop.drain(["json", "avro", "late"])
         stop(process)
     shop.is_doubted("json", "snapshot")
+    shop.is_doubted("cut", "lacks 2 row(s)", upsert=True)
+    connectors = [connector for connector in connectors if connector["name"] != "cut"]
+    del shop.topics["cut"]
     with shop.connect(*connectors):
         shop.change()
         shop.drain(shop.topics)

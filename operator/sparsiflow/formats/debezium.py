@@ -15,7 +15,7 @@ from ..protocols.formats import Notice
 from ..settings.formats import keys_of
 from .columns import NotANumberError, join, to_batch, without_zeros
 from .envelope import Envelope
-from .events import Event, parse_events, repeats, takes_away
+from .events import Event, parse_events, repeats, snapshot_ends, takes_away
 from .layout import Layout, at, slots_of
 from .parsing import explain
 
@@ -47,6 +47,9 @@ class DebeziumFormat(Envelope):
     def decode_rows(self, messages: Sequence[bytes]) -> tuple[Batch, Bools]:
         rows = [list(self._new(event)) for event in parse_events(self._encodings.plain(messages))]
         return without_zeros(self._batch([change for row in rows for change in row]), list(map(bool, rows)))
+
+    def snapshot_ends(self, messages: Sequence[bytes]) -> list[tuple[str, bool]]:
+        return list(snapshot_ends(parse_events(self._encodings.again(messages))))
 
     def takes_away(self, message: bytes) -> bool:
         try:

@@ -80,13 +80,22 @@ def takes_away(message: bytes) -> bool:
     return not {"u", "d", "true"}.isdisjoint(marks)
 
 
+def snapshot_ends(events: Sequence[Event]) -> Iterator[tuple[str, bool]]:
+    """The table of each record that begins or ends a snapshot, and whether it ends it."""
+    for event in events:
+        if event.op == "r" and type(source := event.source) is dict:
+            mark = spelt(source.get("snapshot"))
+            if mark in _SNAPSHOT_MARKS:
+                yield _table(source), mark.startswith("last")
+
+
 def repeats(events: Sequence[Event]) -> Iterator[Notice]:
     spans: dict[str, tuple[int, int]] = {}
     repeated: dict[str, str] = {}
     for event in events:
         if type(source := event.source) is not dict:
             continue
-        table = ".".join(f"{source[key]!s:.100}" for key in ("db", "schema", "table") if source.get(key)) or "the table"
+        table = _table(source)
         if event.op == "r":
             if (mark := spelt(source.get("snapshot"))) in _SNAPSHOT_MARKS:
                 yield Notice("snapshot", table + _SNAPSHOT_MARKS[mark], f"{table} has a second snapshot, {_CURE}")
@@ -99,6 +108,10 @@ def repeats(events: Sequence[Event]) -> Iterator[Notice]:
                 repeated[table] = _sent_again(table)
     yield from (Notice("redelivery", table, text) for table, text in repeated.items())
     yield from (Notice("position", table, _sent_again(table), span) for table, span in spans.items())
+
+
+def _table(source: dict[str, Any]) -> str:
+    return ".".join(f"{source[key]!s:.100}" for key in ("db", "schema", "table") if source.get(key)) or "the table"
 
 
 def _place(source: dict[str, Any]) -> int | None:

@@ -23,6 +23,7 @@ from sparsiflow_sketches.updates.options import Storage
 
 from .. import faults
 from ..wire.messages import MALFORMED, Count, Range
+from .census import Census
 from .ledger import Cleared
 from .selection import Selection
 
@@ -57,6 +58,7 @@ class Header(msgspec.Struct, frozen=True, kw_only=True):
     doubts: dict[str, str] = {}
     snapshots: dict[str, Count] = {}
     positions: dict[str, tuple[str, str]] = {}
+    census: dict[str, Census] = {}
     cleared: Cleared = Cleared()
     revision: Count = 0
 

@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import astuple
 
 from ..wire.messages import Count, Range
+from .census import Census
 from .offsets import Offsets, partition_of, shown
 
 __all__ = ["ANY_TABLE", "Cleared", "Ledger", "Offsets", "partition_of", "shown"]
@@ -44,6 +45,8 @@ class Ledger(msgspec.Struct, kw_only=True):
     """By table, how many snapshots of change capture have begun."""
     positions: dict[str, tuple[str, str]] = {}
     """By table and partition, the lowest and highest place in a database's log, as 32 hexadecimal digits."""
+    census: dict[str, Census] = {}
+    """By partition, with `--upsert`."""
     cleared: Cleared = Cleared()
     revision: int = 0
     """Grows whenever the result or its report changes without an update, as when events leave the window."""

@@ -92,6 +92,7 @@ class State:
             doubts=dict(header.doubts),
             snapshots={ANY_TABLE: 1} if header.version == 1 and header.updates else dict(header.snapshots),
             positions=dict(header.positions),
+            census=dict(header.census),
             cleared=header.cleared,
             revision=header.revision,
         )
@@ -159,6 +160,7 @@ class State:
             doubts=dict(ledger.doubts),
             snapshots=dict(ledger.snapshots),
             positions=dict(ledger.positions),
+            census=dict(ledger.census),
             cleared=ledger.cleared,
             revision=ledger.revision,
         )

@@ -166,3 +166,34 @@ def test_the_tombstone_after_a_delete_event_is_no_doubt_without_upsert(pipeline)
     send(pipeline, (b"1", change("c", kept)), (b"2", change("c", gone)), (b"2", deleted), (b"2", None))
     edges, report = published(pipeline, format="debezium")
     assert (len(edges), report["doubts"]) == (1, [])
+
+
+def test_a_truncate_has_no_key_and_stops_the_operator_all_the_same(pipeline):
+    send(pipeline, (b"1", change("c", {"source": 1, "target": 2})), (None, change("t")))
+    with pytest.raises(SparsiflowError, match="truncated"):
+        pipeline.catch_up(format="debezium", upsert=True)
+
+
+def snapshot(keys, table="edges", cut_short=False):
+    marks = ["first", *["true"] * (len(keys) - 2), "true" if cut_short else "last"]
+    rows = [change("r", {"source": 0, "target": key}, snapshot=marks[at], table=table) for at, key in enumerate(keys)]
+    return [(b"%d" % key, row) for key, row in zip(keys, rows, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("later", "lacking"),
+    [
+        (snapshot(range(1, 20)), 0),
+        ([(b"3", None), *snapshot([1, 2, *range(4, 20)])], 0),
+        (snapshot(range(20, 30), table="others"), 0),
+        (snapshot([1, 2, *range(5, 20)]), 2),
+        (snapshot(range(1, 5), cut_short=True) + snapshot(range(2, 20)), 1),
+    ],
+)
+def test_rows_that_a_second_snapshot_lacks_are_a_doubt_also_across_a_restart(pipeline, later, lacking):
+    send(pipeline, *snapshot(range(1, 10), cut_short=True), *later[:3])
+    pipeline.consume(format="debezium", upsert=True)
+    send(pipeline, *later[3:], (b"99", change("c", {"source": 0, "target": 99})))
+    _, report = published(pipeline, format="debezium", upsert=True)
+    assert report["dead_letters"] == 0
+    assert [f"lacks {lacking} row(s)" in doubt for doubt in report["doubts"]] == [True] * bool(lacking)
