@@ -1,9 +1,11 @@
 """The quick part of the honesty benchmark's event streams."""
 
+import numpy as np
 import pytest
 
 from benchmarks.honesty.events import EVENTS
-from benchmarks.honesty.trial import trial
+from benchmarks.honesty.families import Stream
+from benchmarks.honesty.trial import judge, trial
 
 
 @pytest.mark.parametrize("family", EVENTS)
@@ -11,3 +13,12 @@ def test_the_result_is_vouched_for_and_within_epsilon(family):
     one = trial(family, 0.5, seed=0)
     assert (one.report["meets_epsilon"], one.invented) == (True, 0)
     assert one.error <= 0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dense_counts_without_ids_are_vouched_for_though_some_vertex_samples_none_of_its_repeats(seed):
+    rng, popularity = np.random.default_rng(seed), np.arange(1.0, 1_000_001) ** -0.7
+    pairs = rng.integers(600, size=(len(popularity), 2)) + 600 * rng.integers(2, size=(len(popularity), 1))
+    one = judge(Stream(pairs[rng.choice(len(pairs), 1_600_000, p=popularity / popularity.sum())]), 0.3, seed)
+    assert (one.report["meets_epsilon"], one.report["basis"], one.invented) == (True, "estimated", 0)
+    assert one.error <= 0.3

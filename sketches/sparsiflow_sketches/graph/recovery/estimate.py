@@ -113,15 +113,25 @@ class Estimate:
         own, extra = self._own(), self.seen.extra
         # A gap in a degree that sampling cannot explain is a pair that was missed, and would be put on other edges.
         sampled = own.reweighted((own.weight + extra) * (extra > 0)).degrees + self._hidden.scale
-        variance = own.reweighted(variance_of(own.weight, extra)).degrees + self._hidden.scale * np.abs(self._missing)
         gap = np.abs(own.reweighted(extra).degrees - self._missing)
-        odd = gap**2 > _BEYOND_CHANCE**2 * variance / 2
+        odd = gap**2 > _BEYOND_CHANCE**2 * self._variance_of_degrees(own, extra)
         if odd.any():
             self._raise(
                 REPEATS, (gap[odd] / np.maximum.reduce([sampled, conductances(views, self._n), gap])[odd]).max()
             )
         self.seen = self.seen._replace(extra=calibrated(own, extra, self._missing))
         self._raise(REPEATS, (np.abs(own.reweighted(self.seen.extra).degrees - self._missing) / self._degrees).max())
+
+    def _variance_of_degrees(self, own: Edges, extra: Floats) -> Floats:
+        """The mean of what a vertex's own sample shows, and of what its hidden weight would give at the usual vertex.
+
+        Repeats of an item are sampled together. A vertex whose sample has missed them all shows too little variance.
+        """
+        shown = own.reweighted(variance_of(own.weight, extra)).degrees
+        plain = self._hidden.scale * np.abs(self._missing)
+        usual = float(np.median(shown[plain > 0] / plain[plain > 0])) if plain.any() else 1.0
+        variance: Floats = (shown + max(1.0, usual) * plain) / 2
+        return variance
 
     def _own(self) -> Edges:
         return Edges(self._n, self.seen.u, self.seen.v, self.seen.own)
