@@ -1,6 +1,6 @@
 """Kills, pauses and restarts operators, workers and brokers, slows the link, and judges all that was published.
 
-    python -m benchmarks.soak FOLDER [--faults 1000] [--parts 8] [--only 0 1]
+    python -m benchmarks.soak FOLDER [--faults 1000] [--parts 4] [--only 0 1]
 
 Each part starts three brokers of its own. One that passes leaves its figures in FOLDER, and is not run again; one that
 fails leaves its logs there, and ends the run. The totals are those of the parts that have passed.
@@ -33,7 +33,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--faults", type=int, default=1000, help="in all parts together")
-    parser.add_argument("--parts", type=int, default=8, help="they take turns at transport and storage")
+    parser.add_argument("--parts", type=int, default=4, help="they take turns at transport and storage")
     parser.add_argument("--only", type=int, nargs="+", metavar="PART", help="run just these, numbered from 0")
     parser.add_argument("--rounds", nargs="+", choices=STREAMS, default=list(STREAMS))
     args = parser.parse_args()

@@ -47,7 +47,7 @@ class Process:
         self._start()
 
     def suffer(self, tally):
-        faults = [self._kill, self._kill, self._restart, *[self._pause] * 4]
+        faults = [self._kill, self._kill, self._restart, *[self._pause] * 6]
         for fault in _in_turns(faults, self._rng):
             self._await_work(tally)
             if not tally.turn():

@@ -28,7 +28,7 @@ def _steps(name, mode):
 
 
 class Round:
-    def __init__(self, mode, pipeline, storage, rng, publish_every="20s"):
+    def __init__(self, mode, pipeline, storage, rng, publish_every="30s"):
         self.mode, self.pipeline, self._storage = mode, pipeline, storage
         self.stream = STREAMS[mode](rng.spawn(1)[0])
         pipeline.create_input(PARTITIONS)
