@@ -10,12 +10,13 @@ from itertools import pairwise
 import msgpack
 import numpy as np
 import pytest
+from confluent_kafka.admin import AdminClient
 
 from kafka import KafkaConsumer, TopicPartition
 from sparsiflow import SparsiflowError
 from sparsiflow.background import in_background
 from sparsiflow.cli import main
-from sparsiflow.protocols.transports import Partition
+from sparsiflow.protocols.transports import Partition, UnavailableError
 from sparsiflow.service.worker import Worker
 from sparsiflow.transports.brokers.admin import Admin
 from tests.support.cluster import Cluster
@@ -105,6 +106,20 @@ def test_what_takes_several_timeouts_passes_a_slow_link(pipeline, cluster):
         assert operator.status.ready
     assert send(pipeline, path_file(pipeline, 40_000), **slow) == 0
     assert pipeline.consume().updates == 40_001
+
+
+def test_offsets_for_lag_monitors_wait_out_a_stalled_link(pipeline, cluster, pipeline_at, client, monkeypatch):
+    """The timeout would abort the process, now and then, if librdkafka's admin client made the call."""
+    monkeypatch.delattr(AdminClient, "alter_consumer_group_offsets")
+    pipeline.create_input(1)
+    transport = pipeline_at(cluster.address, transport=client, broker_timeout=3).transport
+    cluster.link.rate = 0
+    with pytest.raises(UnavailableError, match="committing the offsets of the group"):
+        transport.show_progress(pipeline.group, {Partition(pipeline.input, 0): 7})
+    cluster.link.rate = math.inf
+    transport.show_progress(pipeline.group, {Partition(pipeline.input, 0): 7})
+    with closing(KafkaConsumer(bootstrap_servers=cluster.direct, group_id=pipeline.group)) as monitor:
+        assert monitor.committed(TopicPartition(pipeline.input, 0)) == 7
 
 
 def test_a_send_that_is_killed_counts_for_nothing_and_frees_the_readers(pipeline):

@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
+    Consumer,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -24,10 +24,11 @@ from confluent_kafka.admin import (
     OffsetSpec,
 )
 
+from ...background import in_background
 from ...protocols.transports import Partition, UnavailableError
 from ..brokers.admin import Config, Layout, Place
 from ..brokers.errors import login_refused, no_answer, unreachable
-from .clients import Clients
+from .clients import CONSUMER, Clients
 
 _SPECS = {"start": OffsetSpec.earliest(), "end": OffsetSpec.latest(), "written": OffsetSpec.latest()}
 
@@ -81,12 +82,32 @@ class ConfluentAdmin:
         self._answer(asked[topic], f"creating the topic {topic}", KafkaError.TOPIC_ALREADY_EXISTS)
 
     def commit(self, group: str, positions: Mapping[Partition, int]) -> None:
-        offsets = ConsumerGroupTopicPartitions(group, [TopicPartition(*key, at) for key, at in positions.items()])
-        asked = self._admin.alter_consumer_group_offsets([offsets], request_timeout=self._timeout)[group]
+        """Through a consumer that never joins the group.
+
+        The admin client's calls on a group can abort the process when they time out: librdkafka frees the request,
+        and uses it again when the search for the group's coordinator ends.
+        """
         doing = f"committing the offsets of the group {group}"
-        for outcome in self._answer(asked, doing).topic_partitions:
-            if outcome.error:
-                raise self._clients.ours(outcome.error, doing)
+        answer: Future[list[Any]] = Future()
+
+        def answered(error: Any, outcomes: list[Any]) -> None:
+            answer.set_result([error, *(outcome.error for outcome in outcomes)])
+
+        consumer = self._clients.make(Consumer, CONSUMER | {"group.id": group, "on_commit": answered})
+        try:
+            with self._clients.translated(doing):
+                consumer.commit(offsets=[TopicPartition(*key, at) for key, at in positions.items()])
+                deadline = time.monotonic() + self._timeout
+                while not answer.done():
+                    if time.monotonic() > deadline:
+                        raise no_answer(self._clients.settings, doing, self._timeout)
+                    event = consumer.poll(0.02)
+                    if event is not None and event.error():  # such as a refusal to name the coordinator
+                        raise KafkaException(event.error())
+                for error in filter(None, answer.result()):
+                    raise KafkaException(error)
+        finally:
+            in_background(consumer.close, "kafka")
 
     def close(self) -> None:
         """It has no way to be closed, and ends with the last reference to it."""
