@@ -26,6 +26,19 @@ def graph_bytes(threads):
     return sketch.to_bytes()
 
 
+def table_bytes(threads):
+    """An item that a rebuild had lost or misplaced would not meet its delete."""
+    rng, sketch = np.random.default_rng(0), GraphSketch(0.5, 1, threads=threads)
+    source, target = rng.integers(2000, size=(2, 100_000))
+    weight = rng.choice([1.0, 2.5], len(source))
+    for part in np.array_split(np.arange(len(source)), 10):
+        sketch.insert(source[part], target[part], weight[part])
+    sketch.delete(source[1000:], target[1000:], weight[1000:])
+    whole = sketch.exact()
+    assert whole.report["unmatched_deletes"] == 0 and len(whole) <= 1000
+    return sketch.to_bytes()
+
+
 def row_bytes(threads):
     sketch = RowSketch(np.random.default_rng(0).standard_normal((40_000, 3)), 0.9, 1, "sketch", threads=threads)
     sketch.insert(np.arange(40_000))
@@ -33,10 +46,11 @@ def row_bytes(threads):
     return sketch.to_bytes()
 
 
-@pytest.mark.parametrize("stored", [graph_bytes, row_bytes])
+@pytest.mark.parametrize("stored", [graph_bytes, table_bytes, row_bytes])
 def test_the_bytes_are_the_same_for_any_number(stored, monkeypatch):
     alone = stored(1)
     monkeypatch.setattr(exact, "_SLICE", 50_000)
+    monkeypatch.setattr(exact, "_RUN", 100)
     assert stored(2) == stored(7) == alone
 
 

@@ -1,4 +1,4 @@
-"""How much memory there is, and how it is paged."""
+"""How much memory there is, and how arrays lie in its pages and cache lines."""
 
 import ctypes
 import mmap
@@ -6,8 +6,11 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from .arrays import Array
+import numpy as np
 
+from .arrays import Array, Floats
+
+_LINE = 64  # bytes
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -29,3 +32,10 @@ def prefer_huge_pages(array: Array) -> None:
         before = array.ctypes.data % mmap.PAGESIZE
         start, length = ctypes.c_void_p(array.ctypes.data - before), ctypes.c_size_t(before + array.nbytes)
         ctypes.CDLL(None).madvise(start, length, mmap.MADV_HUGEPAGE)
+
+
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """It starts at a cache line, so a row of 8 is one line to fetch. In NumPy's own arrays it mostly straddles two."""
+    spacious = np.zeros(rows * columns + _LINE // 8)
+    first = -spacious.ctypes.data % _LINE // 8
+    return spacious[first : first + rows * columns].reshape(rows, columns)

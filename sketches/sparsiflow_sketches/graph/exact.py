@@ -6,12 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Bools, Ints, Words
+from ..base.threads import each, runs
 from . import probing
 from .items import Items
 
 _FULL = 0.8  # the load at which the table is rebuilt
 _ROOMY, _TIGHT = 0.42, 0.6  # the load after: at first, and once folding has begun and memory counts for more
 _SLICE = 1 << 20
+_RUN = 1 << 18  # rows that a thread moves at a time
 _WIDE = 0.5  # the least load after, with three words a row: two items of a pair then stay within 128 bytes
 
 
@@ -24,8 +26,8 @@ class ExactTable:
     A `grouped` table hashes by the pair alone, so it sees how many items a pair has, and takes only a few.
     """
 
-    def __init__(self, grouped: bool = False) -> None:
-        self.grouped = grouped
+    def __init__(self, threads: int, grouped: bool = False) -> None:
+        self._threads, self.grouped = threads, grouped
         self.size = 0
         """Items whose count is not 0."""
         self._used, self._fresh = 0, _ROOMY
@@ -97,8 +99,16 @@ class ExactTable:
         return int(max(self.size / fresh, (self.size + coming) / _TIGHT)) + 8
 
     def _rebuild(self, coming: int) -> None:
-        rows = np.zeros((self._length_for(coming), self._rows.shape[1]), np.uint64)
-        probing.move(self._rows, rows, self._secret, self.grouped)
+        """Items lie nearly in the order of their hashes, so a run of the old rows fills the like run of the new."""
+        old, rows = self._rows, np.zeros((self._length_for(coming), self._rows.shape[1]), np.uint64)
+        left = np.zeros(len(old), np.bool_)
+
+        def move(run: slice) -> None:
+            start, stop = (end * len(rows) // len(old) for end in (run.start, run.stop))
+            probing.move(old[run], rows, self._secret, self.grouped, start, stop, left[run])
+
+        each(move, runs(len(old), _RUN), self._threads)
+        probing.move(old[np.flatnonzero(left)], rows, self._secret, self.grouped, 0, len(rows), left)
         self._rows, self._used = rows, self.size
 
 

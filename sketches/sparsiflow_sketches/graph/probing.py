@@ -101,7 +101,8 @@ def add(
 
 
 @kernel
-def move(old: Words, rows: Words, secret: np.uint64, grouped: bool) -> None:
+def move(old: Words, rows: Words, secret: np.uint64, grouped: bool, start: int, stop: int, left: Bools) -> None:
+    """Touches only the `rows` from `start` to `stop`. An item that needs another is marked as `left`."""
     live, homes = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
     for first in range(0, len(old), _BATCH):
         count = 0
@@ -113,10 +114,13 @@ def move(old: Words, rows: Words, secret: np.uint64, grouped: bool) -> None:
             homes[at] = _home(rows, _hash(secret, grouped, old[i, 0], _bits(old, i), old[i, 1] & _SALT))
         for at in range(count):
             row = homes[at]
-            while rows[row, 0]:
+            while start <= np.int64(row) < stop and rows[row, 0]:
                 row = _next(rows, row)
-            for word in range(old.shape[1]):
-                rows[row, word] = old[live[at], word]
+            if start <= np.int64(row) < stop:
+                for word in range(old.shape[1]):
+                    rows[row, word] = old[live[at], word]
+            else:
+                left[live[at]] = True
 
 
 @kernel

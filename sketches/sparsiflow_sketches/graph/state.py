@@ -39,7 +39,7 @@ class State:
         """
         self.epsilon, self.budget, self.threads = epsilon, budget, threads
         self.vertices = Vertices()
-        self.exact = ExactTable()
+        self.exact = ExactTable(threads)
         self.sums = Sums()
         self.cells = Blocks(np.uint64, words_per_block(epsilon))
         self.counters = Counters(epsilon)
@@ -147,7 +147,7 @@ class State:
             self._regroup()
 
     def _regroup(self) -> None:
-        items, self.exact = self.exact.items(), ExactTable(not self.exact.grouped)
+        items, self.exact = self.exact.items(), ExactTable(self.threads, not self.exact.grouped)
         self._keep(items)
 
     def _absorb_sums(self, totals: Totals, sign: int) -> None:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from ..base.arrays import Array, Floats, Ints, read_only
 from ..base.jit import inline, kernel
 from ..base.machine import prefetch
+from ..base.memory import aligned_zeros
 
 _AHEAD = np.uint64(16)  # edges, for prefetching
 
@@ -40,7 +41,10 @@ class Edges:
     def neighbour_sums(self, x: Floats) -> Floats:
         """The adjacency matrix times a vector or a matrix."""
         columns = np.ascontiguousarray(x, np.float64).reshape(self.n, math.prod(x.shape[1:]))  # refuses another length
-        sums = np.zeros(columns.shape)
+        sums = aligned_zeros(*columns.shape)
+        if columns.shape[1] > 1:
+            given, columns = columns, aligned_zeros(*columns.shape)
+            columns[:] = given
         _add_neighbours(*self._layout, read_only(columns, np.float64), sums)
         return sums.reshape(x.shape)
 
