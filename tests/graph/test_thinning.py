@@ -11,6 +11,7 @@ from sparsiflow_sketches.graph.thinning.embedding import Embedding
 from sparsiflow_sketches.graph.thinning.layers import layers_of, side_by_side
 from sparsiflow_sketches.graph.thinning.sampler import _pivot
 from sparsiflow_sketches.linalg.laplacian import Edges
+from sparsiflow_sketches.linalg.solver import Solver
 from tests.support.graphs import edges_of, random_graph, sketch_of, true_error
 
 
@@ -109,6 +110,14 @@ def test_a_graph_is_thinned_just_if_that_saves_a_quarter(degree):
     size = len(sketch.sparsify())
     assert size == len(pairs) or size <= 0.75 * len(pairs)
     assert not sketch.sparsify(int(0.9 * min(size, 0.75 * len(pairs)))).report["meets_epsilon"]
+
+
+def test_a_graph_that_cannot_lose_a_quarter_is_given_up_in_few_solves(monkeypatch):
+    solves, potentials = [], Solver.potentials
+    monkeypatch.setattr(Solver, "potentials", lambda *given: solves.append(1) or potentials(*given))
+    pairs = random_graph(2000, 15 / 2000)
+    assert len(sketch_of(pairs, epsilon=0.3, storage="auto").sparsify()) == len(pairs)
+    assert 1 < len(solves) < 40
 
 
 @pytest.mark.parametrize("storage", ["auto", "sketch"])

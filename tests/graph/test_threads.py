@@ -35,7 +35,8 @@ def table_bytes(threads):
         sketch.insert(source[part], target[part], weight[part])
     sketch.delete(source[1000:], target[1000:], weight[1000:])
     whole = sketch.exact()
-    assert whole.report["unmatched_deletes"] == 0 and len(whole) <= 1000
+    assert whole.report["unmatched_deletes"] == 0
+    assert len(whole) <= 1000
     return sketch.to_bytes()
 
 

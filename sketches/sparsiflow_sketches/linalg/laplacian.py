@@ -13,7 +13,7 @@ from ..base.jit import inline, kernel
 from ..base.machine import prefetch
 from ..base.memory import aligned_zeros
 
-_AHEAD = np.uint64(16)  # edges, for prefetching
+_AHEAD = np.uint64(24)  # edges, for prefetching
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,15 @@ class Edges:
 
     def neighbour_sums(self, x: Floats) -> Floats:
         """The adjacency matrix times a vector or a matrix."""
-        columns = np.ascontiguousarray(x, np.float64).reshape(self.n, math.prod(x.shape[1:]))  # refuses another length
-        sums = aligned_zeros(*columns.shape)
-        if columns.shape[1] > 1:
-            given, columns = columns, aligned_zeros(*columns.shape)
-            columns[:] = given
-        _add_neighbours(*self._layout, read_only(columns, np.float64), sums)
+        given = x.reshape(self.n, math.prod(x.shape[1:]))  # refuses another length
+        if given.shape[1] == 1:
+            both = np.zeros((self.n, 2))
+            both[:, :1] = given
+            _add_vector(*self._layout, both)
+            return both[:, 1].copy().reshape(x.shape)
+        columns, sums = aligned_zeros(*given.shape), aligned_zeros(*given.shape)
+        columns[:] = given
+        _add_matrix(*self._layout, columns, sums)
         return sums.reshape(x.shape)
 
     def times(self, x: Floats) -> Floats:
@@ -84,6 +87,21 @@ class Edges:
         return sp.csr_array(layout, shape=(self.n, self.n))
 
 
+@kernel
+def _add_vector(starts: Ints, others: Ints, weight: Floats, both: Floats) -> None:
+    """Both directions in one pass over the edges, which on a large graph are far larger than the cache.
+
+    A row of `both` is a vertex's value and its sum, so that an edge waits for one cache line and not for two.
+    """
+    for u in range(len(starts) - 1):
+        own, total = both[u, 0], 0.0
+        for i in range(np.uint64(starts[u]), np.uint64(starts[u + 1])):
+            prefetch(both, np.uint32(others[min(i + _AHEAD, np.uint64(len(others) - 1))]))
+            total += weight[i] * both[np.uint32(others[i]), 0]
+            both[np.uint32(others[i]), 1] += weight[i] * own
+        both[u, 1] += total
+
+
 @inline
 def _add_columns(starts: Ints, others: Ints, weight: Floats, x: Floats, sums: Floats, columns: int) -> None:
     for u in range(len(starts) - 1):
@@ -99,16 +117,8 @@ def _add_columns(starts: Ints, others: Ints, weight: Floats, x: Floats, sums: Fl
 
 
 @kernel
-def _add_neighbours(starts: Ints, others: Ints, weight: Floats, x: Floats, sums: Floats) -> None:
-    """Both directions in one pass over the edges, which on a large graph are far larger than the cache."""
-    if x.shape[1] == 1:
-        for u in range(len(starts) - 1):
-            own, total = x[u, 0], 0.0
-            for i in range(np.uint64(starts[u]), np.uint64(starts[u + 1])):
-                total += weight[i] * x[np.uint32(others[i]), 0]
-                sums[np.uint32(others[i]), 0] += weight[i] * own
-            sums[u, 0] += total
-    elif x.shape[1] == 8:  # the solver's usual width
+def _add_matrix(starts: Ints, others: Ints, weight: Floats, x: Floats, sums: Floats) -> None:
+    if x.shape[1] == 8:  # the solver's usual width
         _add_columns(starts, others, weight, x, sums, 8)
     else:
         _add_columns(starts, others, weight, x, sums, x.shape[1])

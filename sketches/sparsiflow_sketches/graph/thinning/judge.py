@@ -54,23 +54,32 @@ class Judge:
         """The goal is the largest error found that is surely within epsilon."""
         self._solver, self._uncertainty, self._rng = solver, uncertainty, rng
 
-    def __call__(self, factors: Floats, *, centre: bool = False, patient: bool = False) -> Thinned:
+    def __call__(self, factors: Floats, *, centre: bool = False, patient: bool = False, last: bool = False) -> Thinned:
         """With `centre`, factors that miss the goal are all scaled so that they err as much below 1 as above.
 
         An error within the goal is surely within epsilon. If `patient`, so is any that is said to be within epsilon.
+        Of the `last` size to try, a measured draw that is `too_small` is given up at once, with a part of its error.
         """
         if not self._uncertainty and (factors == 1).all():
             return Thinned(factors, 0.0)
-        for found, possible in self._ranges(factors):
+        for (found, possible), enough in self._ranges(factors):
             scale = 2 / found.sum() if centre and self._error(found) > self.goal else 1.0
             error, worst = self._error(scale * found), self._error(scale * possible)
+            usual = self._error(np.array([max(found[0], 2 - found[1]), 1]))
+            if last and not self._uncertainty and self.too_small(usual):
+                break
+            if not enough:
+                continue
             if self._uncertainty or worst <= self.epsilon or error > (self.epsilon if patient else self.goal):
                 break
             if error > self.epsilon / _LEAST_SLACK:
                 error *= _LEAST_SLACK  # too close to tell
                 break
-        usual = self._error(np.array([max(found[0], 2 - found[1]), 1]))
         return Thinned(scale * factors, error, usual, scale * float(found.mean()))
+
+    def too_small(self, usual: float) -> bool:
+        """Whether a draw with this usual error shows that others of its size will miss the goal too."""
+        return usual > 1.03 * self.goal
 
     def splits(self, factors: Floats) -> bool:
         return bool(self._solver.edges[self._padded(factors) > 0].components().max() > self._solver.labels.max())
@@ -83,7 +92,7 @@ class Judge:
         error = float(max(1 - ends[0], ends[1] - 1))
         return self._uncertainty.error(error, self.epsilon) if self._uncertainty else error
 
-    def _ranges(self, factors: Floats) -> Iterator[Floats]:
+    def _ranges(self, factors: Floats) -> Iterator[tuple[Floats, bool]]:
         """As `extremes`, for the eigenvalues of the subgraph relative to the graph."""
         edges, splits, factors = self._solver.edges, self.splits(factors), self._padded(factors)
         gap = factors - 1
@@ -91,9 +100,9 @@ class Judge:
             gap[: len(self._uncertainty.noise)] -= self._uncertainty.noise
         difference, kept = edges.reweighted(edges.weight * gap), np.flatnonzero(factors)
         if self._uncertainty or splits or len(kept) < 4 * edges.n:
-            for ranges in extremes(difference, self._solver, self._rng):
-                yield np.maximum(0, 1 + ranges) * [not splits, 1]
+            for ranges, enough in extremes(difference, self._solver, self._rng):
+                yield np.maximum(0, 1 + ranges) * [not splits, 1], enough
         else:  # solving in the subgraph is far cheaper, and gives the reciprocal eigenvalues
             solver = Solver(edges[kept].reweighted(edges.weight[kept] * factors[kept]))
-            for ranges in extremes(difference, solver, self._rng):
-                yield 1 / np.maximum(1 - ranges, 1e-9)
+            for ranges, enough in extremes(difference, solver, self._rng):
+                yield 1 / np.maximum(1 - ranges, 1e-9), enough

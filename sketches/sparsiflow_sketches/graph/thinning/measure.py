@@ -15,8 +15,10 @@ _STEPS, _MORE = 40, 5
 _RISK = 1e-3
 
 
-def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> Iterator[Floats]:
+def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> Iterator[tuple[Floats, bool]]:
     """Ever closer pairs of ranges, as two rows: one within that of x'Dx / x'Lx, and one around it.
+
+    With each comes whether there have been enough steps to take the inner range for an estimate.
 
     D is the Laplacian of `difference` and L the solver's. The weights of `difference` may be negative, but its edges
     stay within the components of L. Lanczos approaches the ends from inside. An end lies beyond the outer range with
@@ -36,11 +38,12 @@ def extremes(difference: Edges, solver: Solver, rng: np.random.Generator) -> Ite
         diagonal.append(float(np.vdot(x, pushed)))
         beside.append(norm)
         current, previous = pushed - diagonal[-1] * current - norm * previous, current
-        if step >= min(_STEPS, solver.edges.n) and step % _MORE == 0:
+        if step % _MORE == 0:
             ends = eigvalsh_tridiagonal(diagonal, beside[1:])[[0, -1]]
-            yield np.stack([ends, ends + (reach / (2 * step - 1)) ** 2 * (ends - ends[::-1])])
+            outer = ends + (reach / (2 * step - 1)) ** 2 * (ends - ends[::-1])
+            yield np.stack([ends, outer]), step >= min(_STEPS, solver.edges.n)
     if diagonal:  # every eigenvalue has been found
         ends = eigvalsh_tridiagonal(diagonal, beside[1:])[[0, -1]]
-        yield np.stack([ends, ends])
+        yield np.stack([ends, ends]), True
     else:  # the random currents cancelled, as they can around a short cycle
         yield from extremes(difference, solver, rng)

@@ -17,18 +17,18 @@ def smallest(sampler: Sampler, judge: Judge, limit: int) -> Thinned:
     """Each size follows from the errors before. It passes `limit` only if no draw there will do."""
     most = int(WORTHWHILE * sampler.count)
     size, misses = min(sampler.size_at(limit / sampler.vertices), limit, most), 0
-    result = judge(sampler.draw(size), centre=True)
+    result = judge(sampler.draw(size), centre=True, last=size == most)
     if result.error > judge.goal:
         whole = judge(np.ones(sampler.count))
         if whole.error > judge.epsilon:  # the sample is at fault, and no size will mend that
             return result
     while result.error > judge.goal:
-        unlucky = misses < _DRAWS and result.usual <= 1.03 * judge.goal
+        unlucky = misses < _DRAWS and not judge.too_small(result.usual)
         if size == most and not unlucky:
             return whole
         wanted = max(sampler.size_for(_AIM * judge.goal, size, result.error), int(1.1 * size) + 1)
         size, misses = min(wanted, most, limit if size < limit or (size == limit and unlucky) else most), misses + 1
-        result = judge(sampler.draw(size), centre=True)
+        result = judge(sampler.draw(size), centre=True, last=size == most)
     return _improved(sampler, judge, result)
 
 
