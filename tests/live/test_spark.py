@@ -83,6 +83,16 @@ class TestLocal:
         assert (tmp_path / "driver").read_text() == "1"
         assert sorted(len(path.read_text()) for path in tmp_path.glob("task-*")) == [3, 4, 8, 8]
 
+    def test_the_jvm_of_the_driver_keeps_nothing_of_the_total(self, spark):
+        def heap():
+            spark._jvm.System.gc()
+            return spark._jvm.java.lang.management.ManagementFactory.getMemoryMXBean().getHeapMemoryUsage().getUsed()
+
+        ends = (f"repeat(sha2(concat('{end}', id), 256), 60) as {end}" for end in ("source", "target"))
+        before = heap()
+        total = sketch(spark.range(0, 15_000, 1, 2).selectExpr(*ends))
+        assert heap() - before < len(total.to_bytes()) / 2 > 50e6
+
     def test_deletes_cancel_where_one_task_would_fold_a_pair_and_another_sum_it(self, spark):
         options, dense = {"epsilon": 0.5, "seed": SEED, "memory_budget": 200_000}, DENSE[DENSE.sign > 0]
         again = dense[np.repeat(np.arange(2000), 3)]

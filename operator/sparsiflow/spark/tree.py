@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from pyspark import TaskContext
 from pyspark.errors import PySparkException
 from pyspark.sql import functions
+from pyspark.sql.utils import is_remote
 
 from sparsiflow_sketches.errors import CorruptDataError, InvalidUpdateError
 
@@ -81,10 +82,14 @@ def _add(recipe: Recipe, width: int, batches: Iterator[Any]) -> Iterator[Any]:
 
 
 def _fetch(total: Any, recipe: Recipe) -> Any:
-    """None if the frame had no partitions."""
+    """None if the frame had no partitions.
+
+    Through the RDD where there is one: a DataFrame's own iterator leaves every part it has fetched in the driver's JVM.
+    """
+    rows = total if is_remote() else total.rdd
 
     def once() -> Any:
-        data = pieces.joined(total.toLocalIterator())
+        data = pieces.joined(rows.toLocalIterator())
         return recipe.load(data) if data else None
 
     try:
