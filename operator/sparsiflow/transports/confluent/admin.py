@@ -103,9 +103,9 @@ class ConfluentAdmin:
                         raise no_answer(self._clients.settings, doing, self._timeout)
                     event = consumer.poll(0.02)
                     if event is not None and event.error():  # such as a refusal to name the coordinator
-                        raise KafkaException(event.error())
+                        raise self._clients.ours(event.error(), doing)
                 for error in filter(None, answer.result()):
-                    raise KafkaException(error)
+                    raise self._clients.ours(error, doing)
         finally:
             in_background(consumer.close, "kafka")
 
