@@ -72,6 +72,16 @@ class Status:
     error: float | None = None
     meets_epsilon: bool | None = None
     deltas: int = 0
+    graphs: int | None = None
+    """The graphs that this process owns. It is None for one graph, and so are the five fields after it."""
+    graphs_in_memory: int | None = None
+    graphs_doubted: int | None = None
+    graphs_unpublished: int | None = None
+    """Those that have changed since their last result."""
+    partitions: int | None = None
+    """The input partitions that this process owns. A standby has 0, and is ready."""
+    results: int | None = None
+    """The results that this process has published."""
     ready: bool = False
     """The state is loaded and the broker answers."""
     beat: float = field(default_factory=time.monotonic)
@@ -88,6 +98,11 @@ class Status:
     newest: Manifest | None = field(default=None, repr=False)
     read_result: Callable[[], Publication | None] | None = field(default=None, repr=False)
     """Reads the newest generation from the output topic. It costs a pass over the result, and is not thread-safe."""
+
+    @property
+    def many_graphs(self) -> bool:
+        """Whether there is a graph for each key. Then nothing here describes a single result."""
+        return self.graphs is not None
 
     def note_refusal(self, where: str, cause: str) -> None:
         others = (known for known in self.refusals if known.where != where)  # a restart meets some again

@@ -4,13 +4,17 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 
-from sparsiflow_sketches.errors import CorruptDataError
+from sparsiflow_sketches.errors import CorruptDataError, SettingsError
 
 from ..plugins import Connection
 from ..protocols.transports import Partition, Records, UnavailableError
-from ..wire.messages import AnyMessage, Changes, Manifest, decode
+from ..wire.messages import AnyMessage, Changes, GraphManifest, Manifest, decode
 from ..wire.results import Publication, ResultAssembler
 from .watching import require, settled
+
+
+class ManyGraphsError(SettingsError):
+    """The only result was looked for in a topic that holds those of many graphs."""
 
 
 def messages_in(records: Records) -> Iterator[tuple[int, AnyMessage]]:
@@ -49,7 +53,7 @@ def scan(transport: Connection, topic: str, start: int, end: int, patience: floa
 def newest_manifest(
     transport: Connection, topic: str, patience: float, whole: bool = False
 ) -> tuple[int, Manifest] | None:
-    """The newest generation's offset and manifest, or those of the newest that is `whole`."""
+    """The newest generation's offset and manifest, or those of the newest that is `whole`, in a topic of one graph."""
     span = settled(transport, topic).spans[Partition(topic, 0)]
     for start, end in backwards(span.start, span.end):
         manifests = [
@@ -57,6 +61,10 @@ def newest_manifest(
             for offset, message in scan(transport, topic, start, end, patience)
             if isinstance(message, Manifest) and not (whole and isinstance(message, Changes))
         ]
+        if manifests and isinstance(manifests[-1][1], GraphManifest):
+            raise ManyGraphsError(
+                f"the topic {topic} holds the results of many graphs: give --graph-field, or another --output-topic"
+            )
         if manifests:
             return manifests[-1]
     return None

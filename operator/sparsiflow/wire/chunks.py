@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypedDict
 
-from sparsiflow_sketches.errors import CorruptDataError
+from sparsiflow_sketches.errors import CorruptDataError, SettingsError
 
 from ..protocols.transports import Message
-from .messages import Chunk, Delta, Manifest, Members, Seal, encode
+from .messages import Chunk, Delta, Manifest, Members, Seal, encode, key_prefix
 
 CHUNK_BYTES = 900_000  # with every header, under a broker's default limit of 1 MB
 _WRAPPING = 150  # a chunk's other fields, and its key
@@ -20,9 +20,17 @@ class Stamp(TypedDict):
     sha256: str
 
 
-def stamp(payload: bytes, message_limit: int = CHUNK_BYTES + _WRAPPING) -> Stamp:
-    """The fields of a seal that describe its payload, cut into messages of at most `message_limit` bytes."""
-    chunks = -(-len(payload) // min(CHUNK_BYTES, message_limit - _WRAPPING))
+def stamp(payload: bytes, message_limit: int = CHUNK_BYTES + _WRAPPING, graph: str | None = None) -> Stamp:
+    """The fields of a seal that describe its payload, cut into messages of at most `message_limit` bytes.
+
+    The name of a `graph` takes some of that room, as it is in every key.
+    """
+    room = message_limit - _WRAPPING - (0 if graph is None else len(key_prefix(graph).encode()))
+    if room <= 0:
+        raise SettingsError(
+            f"the topic's messages of {message_limit:,} bytes leave no room beside their keys: raise max.message.bytes"
+        )
+    chunks = -(-len(payload) // min(CHUNK_BYTES, room))
     return Stamp(chunks=chunks, size=len(payload), sha256=hashlib.sha256(payload).hexdigest())
 
 
@@ -36,7 +44,11 @@ def chunks_of(topic: str, payload: bytes, seal: Seal | Members, prefix: str) -> 
     size = -(-len(payload) // max(seal.chunks, 1))
     for index in range(seal.chunks):
         chunk = Chunk(id=seal.id, index=index, data=payload[index * size : (index + 1) * size])
-        yield Message(topic, encode(chunk), f"{prefix}-{index}".encode(), 0)
+        yield Message(topic, encode(chunk), chunk_key(prefix, index), 0)
+
+
+def chunk_key(prefix: str, index: int) -> bytes:
+    return f"{prefix}-{index}".encode()
 
 
 @dataclass

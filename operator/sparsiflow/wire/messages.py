@@ -85,6 +85,34 @@ class Manifest(Seal, frozen=True, kw_only=True, tag="manifest"):
         """Results reuse their keys, so that compaction keeps the newest."""
         return "chunk", "manifest"
 
+    @property
+    def members_key(self) -> str:
+        """The start of the keys of its members' chunks."""
+        return f"members-{self.keys[0]}"
+
+
+class GraphManifest(Manifest, frozen=True, kw_only=True, tag="graph-manifest"):
+    """A whole result of one graph among many.
+
+    It has a tag of its own, so that a reader who knows nothing of many graphs skips it and cannot mix them up.
+    """
+
+    graph: str
+
+    @property
+    def keys(self) -> tuple[str, str]:
+        """Each graph reuses keys of its own, so that compaction keeps its newest result."""
+        return f"{key_prefix(self.graph)}chunk", f"{key_prefix(self.graph)}manifest"
+
+    @property
+    def members_key(self) -> str:
+        return f"{key_prefix(self.graph)}members-chunk"
+
+
+def key_prefix(graph: str) -> str:
+    """What the key of each of a graph's messages begins with, and no other key: its name in JSON, and a colon."""
+    return f"{msgspec.json.encode(graph).decode()}:"
+
 
 class Changes(Manifest, frozen=True, kw_only=True, tag="changes"):
     """A result whose payloads have only the rows that differ from those of the generation before.
@@ -134,7 +162,7 @@ class DeadLetter(_Message, frozen=True, kw_only=True, tag="dead-letter"):
     value: bytes
 
 
-AnyMessage: TypeAlias = Chunk | Manifest | Changes | Delta | DeadLetter
+AnyMessage: TypeAlias = Chunk | Manifest | GraphManifest | Changes | Delta | DeadLetter
 
 
 class _Front(msgspec.Struct):

@@ -2,6 +2,7 @@
 
 Its transaction holds the chunks of its communities' members if it has any, the chunks of its result, and last a
 `Manifest` or `Changes`. Keys are reused, so that compaction keeps the newest whole result and the changes since.
+With many graphs, each has keys of its own and a `GraphManifest`, and there are no changes.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 from sparsiflow_sketches.errors import CorruptDataError
 
 from ..protocols.transports import Message
-from .chunks import Assembler, chunked, chunks_of
+from .chunks import Assembler, chunk_key, chunked, chunks_of
 from .messages import AnyMessage, Changes, Chunk, Manifest
 from .table import KEYS, MEMBERS, Packed, Table, patched
 
@@ -28,8 +29,16 @@ class Publication(NamedTuple):
 
 def messages_of(topic: str, manifest: Manifest, result: bytes, members: bytes | None) -> Iterator[Message]:
     if manifest.members and members:
-        yield from chunks_of(topic, members, manifest.members, f"members-{manifest.keys[0]}")
+        yield from chunks_of(topic, members, manifest.members, manifest.members_key)
     yield from chunked(topic, result, manifest)
+
+
+def leftover_tombstones(topic: str, manifest: Manifest, chunks_before: int, member_chunks_before: int) -> list[Message]:
+    """Removes the chunks of the result before whose keys this one, being smaller, does not use again."""
+    member_chunks = manifest.members.chunks if manifest.members else 0
+    keys = [chunk_key(manifest.keys[0], index) for index in range(manifest.chunks, chunks_before)]
+    keys += [chunk_key(manifest.members_key, index) for index in range(member_chunks, member_chunks_before)]
+    return [Message(topic, None, key, 0) for key in keys]
 
 
 class ResultAssembler:

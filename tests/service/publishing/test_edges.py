@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from sparsiflow.protocols.transports import Partition, UnavailableError
-from sparsiflow.service.publishing.record_topics import RecordForm
 from sparsiflow.settings.service import RunSettings
 from sparsiflow.transports.file import FileWriter
+from sparsiflow.wire.records import RecordForm
 from sparsiflow.wire.table import KEYS
 from sparsiflow_sketches.errors import SettingsError
 from tests.support.pipeline import until

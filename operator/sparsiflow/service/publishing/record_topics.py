@@ -1,16 +1,8 @@
-"""The edges topic and the communities topic: a table as compacted JSON records, of which only changes are written.
-
-A key is `{"source":"ada","target":"bo"}` with the lesser name first, `{"row":7}` or `{"vertex":"ada"}`. Its value
-adds the `weight` or the `community`. schemas/ describes them for any language.
-"""
+"""Keeps the edges topic or the communities topic of one graph equal to its newest result."""
 
 import logging
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, TypeAlias
-
-import msgspec
 
 from sparsiflow_sketches.errors import SettingsError
 
@@ -18,40 +10,22 @@ from ...plugins import Connection
 from ...protocols.transports import Message, OffsetError, Partition, Records, UnavailableError
 from ...topics.scanning import records_between
 from ...topics.watching import require
+from ...wire.records import GRAPH_MEMBER, RecordForm
 from ...wire.table import Packed, Shape, Table
 
 log = logging.getLogger(__name__)
 
-_Integer: TypeAlias = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
-_encode = msgspec.json.Encoder().encode
 
-
-class RecordForm:
-    """How the rows of one shape of table are written as records."""
-
-    def __init__(self, shape: Shape) -> None:
-        fields = [(name, _Integer if name == "row" else _Integer | str) for name in shape.keys]
-        self._key = msgspec.defstruct("Key", fields, forbid_unknown_fields=True, gc=False)
-        self._shape, self._value_name = shape, shape.value.encode()
-
-    def by_key(self, table: Table) -> dict[bytes, float]:
-        """The value of each row, by its record's key."""
-        names, key = zip(*(table[name].tolist() for name in self._shape.keys), strict=True), self._key
-        return dict(
-            zip((_encode(key(*sorted(ends))) for ends in names), table[self._shape.value].tolist(), strict=True)
+def require_compacted(transport: Connection, topic: str, role: str) -> None:
+    """Refuses an existing topic that would lose a record which is never written again. `role` is as in "edges"."""
+    retention = transport.retention(topic)
+    if retention is None:
+        log.warning("cannot see the settings of %s; it must have cleanup.policy=compact", topic)
+    elif not retention.compacted or retention.milliseconds is not None:
+        raise SettingsError(
+            f"the {role} topic {topic} must be compacted and keep records for ever, or a record that "
+            "stays would expire: set cleanup.policy=compact on it, or name a topic that does not exist yet"
         )
-
-    def record(self, key: bytes, value: float) -> bytes:
-        return b'%b,"%b":%b}' % (key[:-1], self._value_name, _encode(value))
-
-    def value_in(self, key: bytes, record: bytes) -> float | None:
-        """None unless `record` made the record."""
-        try:
-            msgspec.json.decode(key, type=self._key)
-            value: float = msgspec.json.decode(record.rpartition(b":")[2][:-1], type=int | float)
-        except (msgspec.MsgspecError, ValueError):
-            return None
-        return value if self._shape.absent < value < math.inf and record == self.record(key, value) else None
 
 
 class RecordTopic:
@@ -79,25 +53,18 @@ class RecordTopic:
 
     @contextmanager
     def becoming(self, whole: Packed | None, changes: Packed | None) -> Iterator[Iterator[Message]]:
-        """The records that turn the topic into the next generation, for the block to commit.
-
-        Tombstones come last, so that a consumer who is halfway through sees no cut that the graph lacks.
-        """
+        """The records that turn the topic into the next generation, for the block to commit."""
         if self.is_as_written() and changes:
             wanted = self._form.by_key(changes.unpacked())
         elif whole:
             wanted = dict.fromkeys(self._held, self._absent) | self._form.by_key(whole.unpacked())
         else:
             raise UnavailableError(f"the {self._role} topic changed while a result was made")
-        written = [key for key, value in wanted.items() if value not in (self._absent, self._held.get(key))]
-        removed = [key for key, value in wanted.items() if value == self._absent and key in self._held]
-        log.info("%s: writing %d records, removing %d", self._topic, len(written), len(removed))
+        update = self._form.update(self._held, wanted)
+        log.info("%s: writing %d records, removing %d", self._topic, len(update.written), len(update.removed))
         origin, self._origin = self._origin, None  # tombstones expire, so after any failure all is read again
-        yield (
-            Message(self._topic, None if wanted[key] == self._absent else self._form.record(key, wanted[key]), key, 0)
-            for key in (*written, *removed)
-        )
-        self._origin, self._unread = origin, len(written) + len(removed)
+        yield self._form.messages(self._topic, update)
+        self._origin, self._unread = origin, len(update.written) + len(update.removed)
         try:
             self._read()
         except UnavailableError:
@@ -114,7 +81,7 @@ class RecordTopic:
             if partition != self._partition and other.end > other.start:
                 raise self._foreign(f"in {partition}")
         if self._origin != (topic.id, span.start) or self._position > span.written:  # made again, or cut at an end
-            self._require_compacted()
+            require_compacted(self._transport, self._topic, self._role)
             self._held, self._origin, self._position, self._unread = {}, (topic.id, span.start), span.start, None
         try:
             end = span.written if settle else span.end
@@ -137,18 +104,13 @@ class RecordTopic:
                 self._held.pop(key or b"", None)
             elif key and (value := self._form.value_in(key, record)) is not None:
                 self._held[key] = value
+            elif key and key.startswith(GRAPH_MEMBER):
+                raise SettingsError(
+                    f"the {self._role} topic has records of many graphs, and publishing one graph would delete them: "
+                    f"give --graph-field, or give --{self._role}-topic a topic of its own"
+                )
             else:
                 raise self._foreign(f"at {records.partition} offset {offset}")
-
-    def _require_compacted(self) -> None:
-        retention = self._transport.retention(self._topic)
-        if retention is None:
-            log.warning("cannot see the settings of %s; it must have cleanup.policy=compact", self._topic)
-        elif not retention.compacted or retention.milliseconds is not None:
-            raise SettingsError(
-                f"the {self._role} topic {self._topic} must be compacted and keep records for ever, or a record that "
-                "stays would expire: set cleanup.policy=compact on it, or name a topic that does not exist yet"
-            )
 
     def _foreign(self, where: str) -> SettingsError:
         return SettingsError(
