@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -28,6 +30,10 @@ _FULL_DOCUMENTS = (
 )
 _BOUNDED = "give the column a length in place of (max)"
 _NULL_WEIGHT = "a NULL weight"
+_ORIGINS = ("source.db", "source.schema", "source.table", "source.collection")
+"""These paths name a graph by where its rows come from, as when each tenant has a schema of its own."""
+_ORIGIN = "@origin"
+"""The key under which a row is given that name, since its own key `source` may hold an end."""
 
 
 class _Change(NamedTuple):
@@ -43,9 +49,11 @@ class DebeziumFormat(Envelope):
         if settings.op_words:
             raise SettingsError("--op-words does not apply to --format debezium, whose events have their own ops")
         columns = slots_of([field for field in fields if field != TIME_FIELD])
-        super().__init__(fields, settings, Layout(columns, settings))
+        self._origin = keys_of(settings.graph_field) if settings.graph_field in _ORIGINS else None
+        layout = Layout(columns, replace(settings, graph_field=_ORIGIN) if self._origin else settings)
+        super().__init__(fields, settings, layout)
         self._time = keys_of(settings.time_field or "time") if TIME_FIELD in fields else None
-        self._ends = [self._layout.paths[field.name] for field in fields if field.type == "name" and field.required]
+        self._ends = [layout.paths[one.name] for one in self._edge_fields if one.type == "name" and one.required]
         self._weight = self._layout.paths.get("weight")
         self._read = [*self._layout.paths.values(), *filter(None, [self._time])]
         self._row_marks = [mark for mark in self._marks if mark.path[0] != HEADER]  # a header speaks of the new row
@@ -71,6 +79,19 @@ class DebeziumFormat(Envelope):
         text = "an update left a row with {}; its old edge is deleted, and the row is no edge"
         warnings = (Notice("warning", str(fault), text.format(fault)) for fault in faults)
         return [*repeats(events), *warnings, *self._unread.of_rows(self._live_rows(events))]
+
+    def _graph_values(self, message: bytes) -> list[Any]:
+        with suppress(InvalidUpdateError):
+            (event,) = self._events(self._encodings.plain([message]), [message])
+            if self._origin and not (event.before or event.after):
+                return [at(event.source, self._origin[1:])]
+            rows = [self._row("after", event)] if event.op != "d" else []
+            if event.op in ("u", "d") and not (rows and (self._origin or self._graph_is_label) and not event.before):
+                rows.insert(0, old := self._row("before", event))
+                if self._may_lack_graph(old, event):
+                    return []
+            return [at(row, self._graph) for row in rows]
+        return [self._labelled_graph(message)]
 
     def _events(self, plain: Sequence[bytes], messages: Sequence[bytes]) -> list[Event]:
         events = parse_events(plain)
@@ -132,7 +153,7 @@ class DebeziumFormat(Envelope):
             for path in self._read:
                 if path != self._weight and at(row, path) is None and type(at(after, path)) is str:
                     return f"before.{path[0]} is NULL, which SQL Server also logs for a varchar(max) that is unchanged"
-        is_key = self._may_be_only_a_key(row, event)
+        is_key = self._may_be_only_a_key(row, event) or self._may_lack_graph(row, event)
         return "before holds nulls, zeros or empty texts in place of values" if is_key else None
 
     def _may_be_only_a_key(self, row: dict[str, Any], event: Event) -> bool:
@@ -144,8 +165,20 @@ class DebeziumFormat(Envelope):
         if event.op == "d":
             return weightless or None in ends or (len(ends) > 1 and ends.count(0) == len(ends))
         # An update logs a key alone only when that key changes.
-        others = [row[key] for key in row.keys() - {path[0] for path in self._ends}]
-        return weight is None and not any(others) and ends != [at(event.after, path) for path in self._ends]
+        return weight is None and self._is_bare(row) and ends != [at(event.after, path) for path in self._ends]
+
+    def _may_lack_graph(self, row: dict[str, Any], event: Event) -> bool:
+        """Whether the old row's graph may be a stand-in for one that was not logged, beside a key that has the ends."""
+        if self._graph is None or self._graph_is_label or isinstance(event.before, str):
+            return False
+        if (graph := at(row, self._graph)) == 0:
+            return self._is_bare(row) and at(event.after, self._graph) != 0
+        return graph == "" or (graph is None and (event.op == "d" or self._is_bare(row)))
+
+    def _is_bare(self, row: dict[str, Any]) -> bool:
+        """Whether a row has no value but its ends and its graph, which may well make up its key."""
+        named = {path[0] for path in (*self._ends, self._graph) if path}
+        return not any(row[key] for key in row.keys() - named)
 
     def _fault(self, row: dict[str, Any]) -> str | None:
         """Why a row that a table may well hold is no edge."""
@@ -153,6 +186,8 @@ class DebeziumFormat(Envelope):
             return _NULL_WEIGHT
         if any(at(row, path) is None for path in self._ends):
             return "a NULL end"
+        if self._graph and at(row, self._graph) is None:
+            return "a NULL for its graph"
         try:
             return (
                 None
@@ -176,6 +211,11 @@ class DebeziumFormat(Envelope):
                     raise InvalidUpdateError(f"{name}.{key} was not logged: {_full_logging(event) or _BOUNDED}")
             self._connect.decode(row := dict(logged), bytes(event.schema))
         self._unwrapper.complete(row, event.message)
+        if self._origin:
+            own = at(row, self._origin)
+            row[_ORIGIN] = at(event.source, self._origin[1:]) if own is msgspec.UNSET else own
+            if row[_ORIGIN] in (msgspec.UNSET, None):
+                raise InvalidUpdateError(f"neither the row nor the event has a graph at {'.'.join(self._origin)}")
         return row
 
     def _checked(self, name: str, row: dict[str, Any]) -> Any:

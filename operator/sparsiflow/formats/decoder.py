@@ -13,8 +13,8 @@ from sparsiflow_sketches.base.arrays import Bools
 from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError, SparsiflowError, TooLargeError
 
 from .. import plugins
-from ..protocols import Batch, Format, FormatSettings, SketchKind
-from ..protocols.batch import TIME_FIELD
+from ..protocols import Batch, Field, Format, FormatSettings, SketchKind
+from ..protocols.batch import GRAPH_FIELD, TIME_FIELD
 from ..protocols.formats import (
     EndsFormat,
     FramedFormat,
@@ -27,13 +27,13 @@ from ..protocols.formats import (
 )
 from ..protocols.transports import Headers, Records
 from ..settings.formats import HEADER, KEY
-from .envelope import MARKED_LATER, is_marked
+from .envelope import MARKED_LATER, Envelope, is_marked
 from .unwrapping import Unwrapper
 
 NO_UPDATES = Batch(np.zeros(0, np.int8), {})
 _BATCH_BYTES = 16 << 20
 _KEY_SCHEMA_ID = "__key_schema_id"
-_READ_TIMES = ("native", "debezium")
+_BUILT_IN = ("native", "debezium")
 
 
 class Decoder:
@@ -124,6 +124,15 @@ class Decoder:
         """Whether one refused record names both ends of an edge, and so would have changed the graph. Never raises."""
         return any(map(self._names_ends, self._messages([record])))
 
+    def graphs_of(self, record: Records) -> list[str]:
+        """The names of the graphs that one refused record speaks of, or none unless it shows them all. Never raises.
+
+        Under `--upsert` it would also have changed the graph that holds its key's row, which only the caller knows.
+        """
+        if not (self.settings.graph_field and isinstance(self.format, Envelope)):
+            return []
+        return self.format.graphs_of(next(iter(self._messages([record])), b"null"))
+
     def message(self, record: Records) -> bytes:
         """One record's value as the format is given it, for a dead letter."""
         return b"".join(self._messages([record]))
@@ -178,15 +187,27 @@ def _framed(ids: Sequence[bytes | None], parts: Sequence[bytes | None]) -> Seque
 
 def open_format(kind: SketchKind, settings: FormatSettings) -> Format:
     """The format that the settings choose, for the kind's fields."""
+    fields = fields_read(kind, settings)
+    format: Format = plugins.find("formats", settings.format)(fields, settings)
+    return format
+
+
+def fields_read(kind: SketchKind, settings: FormatSettings) -> Sequence[Field]:
+    """The kind's own fields, and then those that --graph-field and --time-field add."""
     fields = kind.fields
+    if settings.graph_field:
+        if settings.format not in _BUILT_IN:
+            raise SettingsError(f"--graph-field does not work with --format {settings.format}, only native or debezium")
+        if any(field.name == GRAPH_FIELD.name for field in fields):
+            raise SettingsError("--graph-field does not work with a --kind that has a field named graph of its own")
+        fields = (*fields, GRAPH_FIELD)
     if settings.time_field:
-        if settings.format not in _READ_TIMES:
+        if settings.format not in _BUILT_IN:
             raise SettingsError(f"--time-field does not work with --format {settings.format}; record timestamps do")
         if any(field.name == TIME_FIELD.name for field in fields):
             raise SettingsError("--time-field does not work with a --kind that has a field named time of its own")
         fields = (*fields, TIME_FIELD)
-    format: Format = plugins.find("formats", settings.format)(fields, settings)
-    return format
+    return fields
 
 
 def _bounded(messages: Sequence[bytes]) -> Sequence[bytes]:

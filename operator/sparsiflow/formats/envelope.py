@@ -1,5 +1,6 @@
 """What the built-in formats share. Each is an envelope, and reads its messages in any encoding."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import msgspec
 
 from sparsiflow_sketches.errors import SparsiflowError
+from sparsiflow_sketches.updates.names import as_names
 
 from ..protocols import Field, FormatSettings
+from ..protocols.batch import GRAPH_FIELD
 from ..protocols.formats import Notice
 from ..protocols.transports import Headers
-from ..settings.formats import Mark, Path, keys_of
+from ..settings.formats import HEADER, KEY, Mark, Path, keys_of
 from ..updates.guessing.keys import Unread
 from ..updates.ops import words
 from .layout import Layout, at
@@ -41,7 +44,7 @@ def optional_keys(settings: FormatSettings) -> list[str]:
     return [name for name in ("op", "weight") if name not in settings.paths and settings.format == "native"]
 
 
-class Envelope:
+class Envelope(ABC):
     """The base of `native` and `debezium`, with the hooks that do not depend on which of the two it is."""
 
     def __init__(self, fields: Sequence[Field], settings: FormatSettings, layout: Layout) -> None:
@@ -55,7 +58,11 @@ class Envelope:
         paths = [*layout.paths.values(), *(mark.path for mark in self._marks)]
         self._unwrapper = Unwrapper(paths, meanings, self.row_key, self._connect.decode)
         self.reads_labels = self._unwrapper.reads_labels or bool(self._marks)
-        ends = [field.name for field in fields if field.required and field.type != "time"]
+        self._graph = layout.paths[GRAPH_FIELD.name] if settings.graph_field else None
+        """The path of the graph's name."""
+        self._graph_is_label = self._graph is not None and self._graph[0] in (KEY, HEADER)
+        self._edge_fields = [field for field in fields if not (self._graph and field == GRAPH_FIELD)]
+        ends = [field.name for field in self._edge_fields if field.required and field.type != "time"]
         self._unread = Unread(layout.paths, ends, settings)
 
     def row_key(self, key: bytes) -> bytes:
@@ -68,8 +75,24 @@ class Envelope:
         shreds = type(row) is dict and all(row.get(key) == "" for end in ends for key in end[:-1])
         return _holds(row, ends) or (shreds and _holds(row, [end[-1:] for end in ends], 0))
 
+    def graphs_of(self, message: bytes) -> list[str]:
+        """The graphs that a refused message names. If any of its updates names none, it could be any graph."""
+        try:
+            values = msgspec.convert(self._graph_values(message), list[int | float | str])
+            return list(dict.fromkeys(map(str, as_names(values, GRAPH_FIELD.name).tolist())))
+        except (SparsiflowError, msgspec.ValidationError):
+            return []
+
     def header_notices(self, messages: Sequence[bytes], headers: Sequence[Headers | None]) -> list[Notice]:
         return []
+
+    @abstractmethod
+    def _graph_values(self, message: bytes) -> list[Any]:
+        """What a refused message has for its graphs' names, unchecked. It may raise any SparsiflowError."""
+
+    def _labelled_graph(self, message: bytes) -> Any:
+        """The graph's name as far as the record's key or headers give it, whatever its value is."""
+        return at(self._unwrapper.row(b"{}", message), self._graph)
 
     def _refused_row(self, message: bytes) -> Any:
         """What can be made out of a message that may be malformed, or UNSET."""

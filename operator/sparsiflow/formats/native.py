@@ -109,6 +109,15 @@ class NativeFormat(Envelope):
             return list(self._unread.of_headers(list(compress(headers, bare))))
         return notices
 
+    def _graph_values(self, message: bytes) -> list[Any]:
+        try:  # strictly, since what is left of a malformed message may be just the start of a name
+            value = at(self._unwrapper.row(self._encodings.plain([message])[0], message), self._graph)
+        except InvalidUpdateError:
+            value = msgspec.UNSET
+        if value is msgspec.UNSET:
+            value = self._labelled_graph(message)
+        return value if type(value) is list else _unpacked(value) if type(value) is dict else [value]
+
     def _updated(self, rows: list[Any]) -> list[Any]:
         """The rows whose op is an update. Such an update may be one that marks its row as deleted."""
         if not (path := self._layout.paths.get("op")):

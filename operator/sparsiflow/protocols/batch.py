@@ -30,6 +30,9 @@ class Field:
 TIME_FIELD = Field("time", "time")
 """Follows a kind's own fields where events are chosen by their time. No sketch is given this column."""
 
+GRAPH_FIELD = Field("graph", "name")
+"""Follows a kind's own fields under `--graph-field`, and names each update's graph. No sketch is given this column."""
+
 
 @dataclass(frozen=True)
 class Batch:

@@ -118,6 +118,9 @@ class FormatSettings(RegistrySettings):
         "where a message holds the id of a parallel edge; - for none (default: id, where present)"
     )
     row_field: str | None = _field("where a message holds the number of a dictionary's row (default: row)")
+    graph_field: str | None = _field(
+        "keep a graph for each value at this path, such as tenant or @key; for run and preview (default: one graph)"
+    )
     time_field: str | None = _field(
         "where a message holds the event's time, for --window and --since (default: the record's)"
     )

@@ -14,6 +14,7 @@ from sparsiflow_sketches.updates.columns import as_indices, as_weights, blaming_
 from sparsiflow_sketches.updates.names import Texts, as_names
 
 from ..protocols import Batch, Column, Field, FormatSettings
+from ..protocols.batch import GRAPH_FIELD
 from .ops import UPDATE, signs
 from .times import TIME, as_times
 
@@ -137,7 +138,7 @@ def _column(field: Field, values: Any, settings: FormatSettings = _USUAL) -> Col
     if narrow and (field.type == "name" or values.dtype.kind == "u"):
         return np.asarray(values)  # whatever this type can hold is valid
     if field.type == "name":
-        return as_names(values, field.name, optional=not field.required)
+        return as_names(values, "the graph's name" if field == GRAPH_FIELD else field.name, optional=not field.required)
     indices = as_indices(values, field.name).astype(np.int64, copy=False)
     if indices.min(initial=0) < 0:
         raise InvalidUpdateError(f"{field.name} must be from 0 to 2^63 - 1", int((indices < 0).argmax()))

@@ -43,6 +43,10 @@ def read(
     parts: Sequence[Part], fields: Sequence[Field], settings: ReadSettings, formats: FormatSettings, again: bool = False
 ) -> Generator[Piece, None, None]:
     """Reads the parts as one stream of pieces, none empty. When they are read `again`, nothing is logged."""
+    if formats.graph_field:
+        raise SettingsError(
+            "--graph-field is for `run` and `preview`; `sparsify`, `replay` and `send` read files as one graph"
+        )
     ends, spellings, series, empty, told = ends_of(fields), Spellings(), Series(), 0, set[str]()
     if (settings.bipartite or settings.both_directions) and len(ends) != 2:
         raise SettingsError("--bipartite and --both-directions need edges, with a source and a target")

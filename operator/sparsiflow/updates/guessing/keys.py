@@ -83,7 +83,7 @@ class Unread:
 
     def of_types(self, types: Collection[Any], path: Path = (TYPE,)) -> Iterator[Notice]:
         """For the types of records that are all read as inserts. After a + come choices within a record."""
-        if "op" in self._given or (TYPE,) in self._marks:
+        if "op" in self._given or (TYPE,) in self._marks or self._paths.get("graph") == (TYPE,):
             return
         names = sorted(name[:200] for name in islice(types, MOST_WORDS + 1) if type(name) is str and name.isprintable())
         cure = (
