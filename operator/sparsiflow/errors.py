@@ -11,7 +11,7 @@ from sparsiflow_sketches.errors import (
 )
 from sparsiflow_sketches.linalg.solver import SolverError
 
-from .checkpoints.stores import DiskError
+from .checkpoints.stores import DiskError, MissingError, StoreOutageError
 from .files.errors import FileError
 from .protocols.transports import (
     AbortedError,
@@ -36,11 +36,13 @@ __all__ = [
     "InvalidUpdateError",
     "LostInputError",
     "MismatchError",
+    "MissingError",
     "OffsetError",
     "RecoveryError",
     "SettingsError",
     "SolverError",
     "SparsiflowError",
+    "StoreOutageError",
     "TooLargeError",
     "TransportError",
     "UnavailableError",

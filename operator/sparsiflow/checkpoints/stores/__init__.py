@@ -1,4 +1,4 @@
-"""The contract of a place that keeps checkpoints. `folder` is the first such place."""
+"""The places that keep checkpoints: their errors, and the contract of one that keeps a single graph's."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,14 @@ from ..format import Checkpoint
 
 class DiskError(SparsiflowError):
     """A checkpoint could not be written or read. The ones that are stored are untouched."""
+
+
+class StoreOutageError(DiskError):
+    """The store is away, slow or full, so the same call may succeed later."""
+
+
+class MissingError(DiskError):
+    """The store has no object of that name."""
 
 
 @contextmanager

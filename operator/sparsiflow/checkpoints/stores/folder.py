@@ -52,7 +52,7 @@ class FolderStore:
         self.path = path
         with disk_errors(f"use the state folder {path}"):
             path.mkdir(parents=True, exist_ok=True)
-            _sync(path.parent)
+            sync_folder(path.parent)
             self._lock = _lock(path)
             for draft in path.glob("checkpoint-*.draft"):
                 draft.unlink()
@@ -87,7 +87,7 @@ class FolderStore:
         with disk_errors(f"write a checkpoint in {self.path}"):
             draft.close()
             path = Path(draft.name).rename(draft.name.removesuffix(".draft"))
-            _sync(self.path)
+            sync_folder(self.path)
             faults.reach("checkpoint-renamed")
             for old in checkpoints(self.path)[:-_KEPT]:
                 old.unlink()
@@ -115,7 +115,7 @@ def _lock(folder: Path) -> BinaryIO:
             time.sleep(0.05)
 
 
-def _sync(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     with suppress(PermissionError):  # a parent that may be entered but not read
         descriptor = os.open(folder, os.O_RDONLY)
         try:
