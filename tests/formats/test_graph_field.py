@@ -220,3 +220,21 @@ def test_what_it_does_not_work_with_is_refused_by_name():
         record_decoder(graph_field="source")
     with pytest.raises(SettingsError, match="--graph-field cannot be -"):
         record_decoder(graph_field="-")
+
+
+@pytest.mark.parametrize("path", ["tenant", "@key"])
+@pytest.mark.parametrize("many", [1, 2, 70])
+@pytest.mark.parametrize("marks", [(), ("closed",)])
+def test_each_update_has_the_place_of_its_message(path, many, marks):
+    batch_of_many = row("a", target=list(range(2, 2 + many)) if many > 1 else 2)
+    values = [row("a"), None, row("a", closed=True), row("a", op="update", old_weight=1), row("a"), batch_of_many]
+    decoder = record_decoder(graph_field=path, deleted_when=marks)
+    runs = [records(*values[:2], keys=[b"a"] * 2), records(*values[2:], keys=[b"a"] * 4)]
+    places = decoder.batch(runs, [True, True, True, False, True]).columns["@message"]
+    assert places.tolist() == [0, *[1] * (not marks), 2, 2, *[3] * many]
+    assert "@message" not in decoder.rows(runs[0])[0].columns
+
+
+def test_each_change_has_the_place_of_its_event():
+    run = records(event("c", after=row("a")), event("m"), event("u", row("a"), row("b")), event("d", row("b")))
+    assert by_tenant(format="debezium").batch([run]).columns["@message"].tolist() == [0, 2, 2, 3]

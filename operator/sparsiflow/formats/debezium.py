@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from sparsiflow_sketches.base.arrays import Bools
 from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError
 
 from ..protocols import Batch, Field, FormatSettings
-from ..protocols.batch import TIME_FIELD
+from ..protocols.batch import MESSAGE_FIELD, TIME_FIELD
 from ..protocols.formats import Notice
 from ..settings.formats import HEADER, keys_of
 from ..updates.batches import NotANumberError, join, to_batch, without_zeros
@@ -61,7 +63,12 @@ class DebeziumFormat(Envelope):
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
         events = self._events(self._encodings.plain(messages), messages)
-        return self._batch([change for event in events for change in (*self._old(event), *self._new(event))])
+        if not self._numbers_messages:
+            return self._batch([change for event in events for change in (*self._old(event), *self._new(event))])
+        changes = [(*self._old(event), *self._new(event)) for event in events]
+        batch = self._batch(list(chain.from_iterable(changes)))
+        places = np.repeat(np.arange(len(changes)), list(map(len, changes)))
+        return Batch(batch.sign, {**batch.columns, MESSAGE_FIELD.name: places})
 
     def decode_rows(self, messages: Sequence[bytes]) -> tuple[Batch, Bools]:
         rows = [list(self._new(event)) for event in self._events(self._encodings.plain(messages), messages)]

@@ -29,6 +29,9 @@ MARKED_LATER = Notice(
     "give run --upsert if records replace rows",
 )
 
+NAMES = list[int | float | str]
+"""The type of what `as_names` may be given to check."""
+
 _NO_END: tuple[Any, ...] = (msgspec.UNSET, None, "", [])
 
 
@@ -61,6 +64,8 @@ class Envelope(ABC):
         self._graph = layout.paths[GRAPH_FIELD.name] if settings.graph_field else None
         """The path of the graph's name."""
         self._graph_is_label = self._graph is not None and self._graph[0] in (KEY, HEADER)
+        self._numbers_messages = bool(settings.graph_field) and not settings.time_field
+        """Whether `decode` adds the column of MESSAGE_FIELD."""
         self._edge_fields = [field for field in fields if not (self._graph and field == GRAPH_FIELD)]
         ends = [field.name for field in self._edge_fields if field.required and field.type != "time"]
         self._unread = Unread(layout.paths, ends, settings)
@@ -78,7 +83,7 @@ class Envelope(ABC):
     def graphs_of(self, message: bytes) -> list[str]:
         """The graphs that a refused message names. If any of its updates names none, it could be any graph."""
         try:
-            values = msgspec.convert(self._graph_values(message), list[int | float | str])
+            values = msgspec.convert(self._graph_values(message), NAMES)
             return list(dict.fromkeys(map(str, as_names(values, GRAPH_FIELD.name).tolist())))
         except (SparsiflowError, msgspec.ValidationError):
             return []

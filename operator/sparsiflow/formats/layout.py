@@ -1,7 +1,7 @@
 """Where a message keeps each field, as a msgspec type."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import repeat
 from operator import attrgetter
 from typing import Annotated, Any, NamedTuple
@@ -83,11 +83,11 @@ class Layout:
         self.exact_type = _struct(dict.fromkeys(leaves, Slot(msgspec.Raw)), exact=True)
         """Takes any values, and no key that is not read."""
 
-    def values(self, messages: Sequence[Any], without: str = "") -> dict[str, list[Any]]:
+    def values(self, messages: Sequence[Any], without: Collection[str] = ()) -> dict[str, list[Any]]:
         """For each field, its value in each message. None where it is missing."""
         values = {}
         for name, path in self.paths.items():
-            if name == without:
+            if name in without:
                 continue
             level: Iterable[Any] = map(attrgetter(_attribute(path[0])), messages)
             for key in path[1:]:

@@ -3,32 +3,37 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import compress, repeat
 from operator import not_
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
+import numpy as np
 
 from sparsiflow_sketches.base.arrays import Bools
 from sparsiflow_sketches.errors import InvalidUpdateError
 
 from ..protocols import Batch, Field, FormatSettings
+from ..protocols.batch import GRAPH_FIELD, MESSAGE_FIELD
 from ..protocols.formats import LabelledMessage, Notice
 from ..protocols.transports import Headers
-from ..settings.formats import TYPE, path_of
+from ..settings.formats import HEADER, KEY, TYPE, path_of
 from ..updates.batches import to_batch, without_zeros
 from ..updates.guessing import marks_deletes, spelt
 from ..updates.guessing.keys import TABLE_ROWS, is_change_event
 from ..updates.ops import UPDATE, signs
 from .batches import MAX_UPDATES as MAX_UPDATES
 from .batches import Packed, as_batch, holds_columns
-from .envelope import MARKED_LATER, Envelope, optional_keys
+from .envelope import MARKED_LATER, NAMES, Envelope, optional_keys
 from .layout import VALUE_TYPES, Layout, Slot, at, slots_of
 from .parsing import Parser, explain
 
 VERSION_KEY, VERSION = "sparsiflow", 1
 
 _COLUMNS = (list, dict)
+_NOTHING = Annotated[int, msgspec.Meta(gt=0, lt=0)]
+_NO_FIELDS = (VERSION_KEY, KEY, HEADER)
 _OP_KEY = re.compile(rb'op(?:(?<="op)"|(?<=\xa2op))')  # in JSON or msgpack
 
 
@@ -44,24 +49,35 @@ class NativeFormat(Envelope):
         super().__init__(fields, settings, layout := Layout(many | version, settings))
         flat = [path[0] for path in layout.paths.values() if not path[1:]]
         self._parser, self._exact = Parser(layout.type, flat), Parser(layout.exact_type)
-        self._singles = Parser(Layout(slots | version, settings).type, flat)
+        labelled = [name for name, path in layout.paths.items() if path[0] in (KEY, HEADER, TYPE)]
+        self._label = self._graph if self._graph_is_label and len(labelled) == 1 and not self._marks else None
+        """The graph's path, if it alone leads out of the value. It is then read apart, once for each key or header."""
+        if self._label:
+            del slots[GRAPH_FIELD.name]
+            slots[self._label[0]] = Slot(_NOTHING)  # a value with such a key of its own has to be unwrapped
+        self._single = Layout(slots | version, replace(settings, graph_field=None) if self._label else settings)
+        self._singles = Parser(self._single.type, flat)
+        self._update_fields = (*fields, MESSAGE_FIELD) if self._numbers_messages else fields
         self._optional = optional_keys(settings)
         self._identity = [
             path for field in fields if field.type in ("name", "index") if (path := layout.paths.get(field.name))
         ]
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
-        plain = self._encodings.plain(messages, self._optional)
+        plain, fields = self._encodings.plain(messages, self._optional), self._update_fields
+        if self._label or not self.reads_labels:
+            with suppress(msgspec.ValidationError):
+                return to_batch(fields, self._single_values(plain, messages), len(plain), self._settings)
         if self.reads_labels:
-            values = self._values(map(self._checked, filter(self._counts, self._unwrapper.rows(plain, messages))))
+            counts = list(map(self._counts, rows := self._unwrapper.rows(plain, messages)))
+            values = self._values(map(self._checked, compress(rows, counts)))
         else:
-            try:
-                return to_batch(self._fields, self._values(self._singles.parse(plain)), len(plain), self._settings)
-            except msgspec.ValidationError:
-                values = self._values(self._parsed(plain))
-        if (length := max(map(len, values.values()))) and not holds_columns(values):
-            return to_batch(self._fields, values, length, self._settings)
-        return as_batch(self._fields, values, self._settings)
+            counts, values = [True] * len(plain), self._values(self._parsed(plain))
+        if self._numbers_messages:
+            values[MESSAGE_FIELD.name] = np.flatnonzero(counts).tolist()
+        if (length := sum(counts)) and not holds_columns(values):
+            return to_batch(fields, values, length, self._settings)
+        return as_batch(fields, values, self._settings)
 
     def decode_rows(self, messages: Sequence[bytes]) -> tuple[Batch, Bools]:
         rows = self._unwrapper.rows(self._encodings.plain(messages, set(self._optional) - {"weight"}), messages)
@@ -171,8 +187,17 @@ class NativeFormat(Envelope):
         gone = gone or (bool(self._marks) and self._is_deleted(parsed))
         return not gone or is_change_event(parsed)  # which is then refused, like the other events of its topic
 
+    def _single_values(self, plain: Sequence[bytes], messages: Sequence[bytes]) -> dict[str, Any]:
+        """The columns of plain single updates. It raises msgspec.ValidationError if any message is something else."""
+        values: dict[str, Any] = self._single.values(self._singles.parse(plain), without=_NO_FIELDS)
+        if self._label:
+            values[GRAPH_FIELD.name] = msgspec.convert(self._unwrapper.labels(self._label, messages), NAMES)
+        if self._numbers_messages:
+            values[MESSAGE_FIELD.name] = np.arange(len(plain))
+        return values
+
     def _values(self, parsed: Iterable[Any]) -> dict[str, list[Any]]:
-        return self._layout.values(parsed if type(parsed) is list else list(parsed), without=VERSION_KEY)
+        return self._layout.values(parsed if type(parsed) is list else list(parsed), without=_NO_FIELDS)
 
     def _parsed(self, messages: Sequence[bytes]) -> list[Any]:
         """Each message is unwrapped only if it cannot be read as it is, so its company makes no difference."""

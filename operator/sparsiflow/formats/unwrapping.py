@@ -61,11 +61,28 @@ class Unwrapper:
 
     def rows(self, messages: Sequence[bytes], raw: Sequence[bytes], loose: bool = False) -> list[Any]:
         """`messages` are the `raw` ones as JSON or msgpack. Unless it is `loose`, it raises InvalidUpdateError."""
-        if not self._labels and not (messages and wrapper_of(messages[0])):
+        if not (messages and wrapper_of(messages[0])):
             rows = loosely_all(messages) if loose else parse_any(messages)
             if self._are_plain(rows):
-                return rows
+                try:
+                    for row, one in zip(rows, raw, strict=True) if self._labels else ():
+                        self._label(row, one)
+                    return rows
+                except SparsiflowError:  # a key's schema cannot be had, which `row` may be told to overlook
+                    pass
         return list(map(self.row, messages, raw, repeat(loose)))
+
+    def labels(self, path: Path, messages: Sequence[bytes]) -> list[Any]:
+        """What each record's key or header holds at `path`, or UNSET. Equal keys or headers are read once."""
+        if path[0] == KEY:
+            labels = list(map(getattr, messages, repeat("key"), repeat(None)))
+        else:
+            labels = [dict(getattr(one, "headers", None) or ()).get(path[1]) for one in messages]
+        inner, plain = (path[1:], self._plain_key) if path[0] == KEY else (None, bytes)
+        read = {label: _readable(plain(label)) for label in set(labels) if label is not None}
+        if inner:
+            read = {label: at(value, inner) for label, value in read.items()}
+        return list(map(read.get, labels, repeat(msgspec.UNSET)))
 
     def row(self, message: bytes, raw: bytes, loose: bool = False) -> Any:
         wrapper = wrapper_of(message)
@@ -139,13 +156,14 @@ def _readable(data: bytes | None) -> Any:
     """A key or a header: JSON, a text, or a number or a UUID in the bytes that Kafka's own serializers write."""
     if data is None:
         return None
-    with suppress(UnicodeError):
-        text = data.decode()
-        with suppress(InvalidUpdateError):
-            if text.startswith(("{", '"')):
+    try:
+        if (text := data.decode()).startswith(("{", '"')):
+            with suppress(InvalidUpdateError):
                 return inner_json(parse_any([data])[0])
         if text.isprintable():
             return text
+    except UnicodeError:
+        pass
     if len(data) == 16:
         return str(UUID(bytes=data))
     return int.from_bytes(data, signed=True) if len(data) in (1, 2, 4, 8) else data

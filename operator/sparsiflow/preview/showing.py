@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from ..protocols import Batch
+from ..protocols.batch import MESSAGE_FIELD
 from ..settings.formats import HEADER, KEY
 from ..updates.times import shown_time
 from .reading import Outcome, Reading
@@ -105,7 +106,7 @@ def _edge_updates(batch: Batch) -> Iterator[_Update]:
 
 def _updates(batch: Batch, verb: str) -> Iterator[str]:
     first = np.arange(min(len(batch), _UPDATES))
-    columns = {name: column[first] for name, column in batch.columns.items()}
+    columns = {name: column[first] for name, column in batch.columns.items() if name != MESSAGE_FIELD.name}
     values = {name: _cells(column) for name, column in columns.items()}
     for at, sign in enumerate(batch.sign[first].tolist()):
         update = {name: cells[at] for name, cells in values.items() if cells[at] != "" or name != "id"}

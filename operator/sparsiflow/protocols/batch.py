@@ -33,6 +33,12 @@ TIME_FIELD = Field("time", "time")
 GRAPH_FIELD = Field("graph", "name")
 """Follows a kind's own fields under `--graph-field`, and names each update's graph. No sketch is given this column."""
 
+MESSAGE_FIELD = Field("@message", "index")
+"""For each update, the place of its message among those that were decoded together, which leads to its timestamp.
+
+The built-in formats add it in `decode`, under `--graph-field` without `--time-field`. No sketch is given this column.
+"""
+
 
 @dataclass(frozen=True)
 class Batch:
