@@ -7,10 +7,12 @@ import msgpack
 import pytest
 
 from sparsiflow import plugins
+from sparsiflow.cli import main
 from sparsiflow.formats.decoder import Decoder
 from sparsiflow.protocols import Field, FormatSettings, InvalidUpdateError
 from sparsiflow_sketches.errors import SettingsError
-from tests.support.messages import as_json, edges, event, packed, record_decoder, records
+from tests.support.messages import as_json, edges, event, packed, record_decoder, records, unscaled
+from tests.support.registry import Registry, avro, record
 
 EDGE = {"source": 1, "target": 2}
 
@@ -238,3 +240,40 @@ def test_each_update_has_the_place_of_its_message(path, many, marks):
 def test_each_change_has_the_place_of_its_event():
     run = records(event("c", after=row("a")), event("m"), event("u", row("a"), row("b")), event("d", row("b")))
     assert by_tenant(format="debezium").batch([run]).columns["@message"].tolist() == [0, 2, 2, 3]
+
+
+def test_a_schemas_record_or_key_names_the_graph():
+    value, key = record("Edge", source="long", target="long", tenant=["null", "string"]), record("Key", shop="int")
+    proto = 'syntax = "proto3"; message Edge { int64 source = 1; int64 target = 2; string tenant = 3; }'
+    with Registry() as registry:
+        in_avro, in_proto = registry.add(value), registry.add(proto, "PROTOBUF") + b"\0\x08\x01\x10\x02"
+        values = in_avro + avro(value, EDGE | {"tenant": "a"}), in_proto + b"\x1a\x01b"
+        run = records(*values, keys=[registry.add(key) + avro(key, {"shop": shop}) for shop in (7, 8)])
+        decoder = by_tenant(schema_registry=registry.url)
+        assert graphs(decoder.batch([run])) == graphs(decoder.rows(run)[0]) == [(1, "a"), (1, "b")]
+        assert [decoder.graphs_of(records(one)) for one in values] == [["a"], ["b"]]
+        for nameless, cause in [(in_avro + avro(value, EDGE), "got null"), (in_proto, "name is empty")]:
+            with pytest.raises(InvalidUpdateError, match=cause):
+                decoder.batch([records(nameless)])
+        by_key = by_tenant(schema_registry=registry.url, graph_field="@key.shop")
+        assert graphs(by_key.batch([run])) == [(1, "7"), (1, "8")]
+        registry.fault = 503, b"later"
+        assert by_tenant(schema_registry=registry.url).graphs_of(records(values[0])) == []
+
+
+def test_a_decimal_in_connects_wrapper_names_the_graph_by_its_number():
+    column = {"field": "tenant", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "0"}}
+    run = records({"schema": {"fields": [column]}, "payload": row(unscaled(300))})
+    assert (graphs(by_tenant().batch([run])), by_tenant().graphs_of(run)) == ([(1, "300")], ["300"])
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["sparsify", "sparsify --window 1h", "replay --window 1h --every 1h", "send --transport file --topic in"],
+)
+def test_the_commands_that_read_files_refuse_it(command, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SPARSIFLOW_BOOTSTRAP_SERVERS", "topics")
+    (tmp_path / "edges.jsonl").write_bytes(as_json(row("a", time=1_700_000_000)))
+    assert main([*command.split(), "edges.jsonl", "--graph-field", "tenant"]) == 2
+    assert "--graph-field is for `run` and `preview`" in capsys.readouterr().err

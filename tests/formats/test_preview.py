@@ -98,3 +98,27 @@ def test_from_avro_in_three_partitions_to_flags_that_run(pipeline, preview, tmp_
         guessed = {name[2:].replace("-", "_"): value for name, value in zip(words[::2], words[1::2], strict=True)}
         pipeline.catch_up(schema_registry=registry.url, **guessed)
     assert sorted(pipeline.newest().weight.tolist()) == [2, 3]
+
+
+def test_the_graphs_of_a_sample_are_counted_and_kept_apart(folder, preview):
+    edge = {"from": 1, "to": 2}
+    tenants = ["north", "north", 7, "7", "north"]
+    folder.send([*(as_json(edge | {"type": tenant}) for tenant in tenants), as_json(edge | {"type": "remove"})])
+    output = preview(folder, "--graph-field", "type")
+    assert advice(output) == ["--source-field", "from", "--target-field", "to"]
+    assert "graphs: 3; with the most updates: 'north' (3), '7' (2), 'remove' (1)" in output
+    assert "each of these graphs keeps to one partition" in output
+    assert "6 vertices, 3 pairs, total weight 6" in output
+    assert "Unsure" not in output
+    folder.send([as_json(edge | {"type": "south", "op": "delete"})])
+    output = preview(folder, "--graph-field", "type", *advice(output))
+    assert "-> insert source=1 target=2 graph='north'\n" in output
+    assert "Unsure: 1 deletes match no insert" in output
+
+
+def test_a_graph_in_two_partitions_is_named(pipeline, preview):
+    pipeline.create_input(2)
+    for partition, tenants in enumerate([["a", 7], ["b", "7"]]):
+        pipeline.send([as_json({"source": 1, "target": 2, "shop": tenants})], partition)
+    where = f"{pipeline.input}[0] and {pipeline.input}[1]"
+    assert f"graphs in several partitions: 1, such as '7' in {where}" in preview(pipeline, "--graph-field", "shop")

@@ -24,7 +24,7 @@ from ..stages.selection import refuse_pairs
 from ..transports import connect
 from ..updates.guessing.flags import Advice, Sampled
 from .reading import Outcome, Reading, Sample, take_sample
-from .showing import Graph, shown, summary
+from .showing import Graph, graph_names, shown, summary
 
 _SAMPLED = 500
 """Advice needs more records than anyone wants to see, since deletes may be rare."""
@@ -84,8 +84,10 @@ def _advice(given: Reading, taken: Sample, outcomes: list[Outcome]) -> Iterator[
             doubts = list(reading.warnings(outcomes))
             unsure = advice.unsure + (doubts if words else ["no flag was found for what to mind above"] * bool(doubts))
     graph = Graph(outcomes, reading)
-    if lines := list(graph.lines()):
-        yield f"The graph of {'all the' if taken.whole else 'the oldest and newest'} records, whatever their times:"
+    many = bool(reading.settings.graph_field)
+    if lines := [*(graph_names(outcomes) if many else ()), *graph.lines()]:
+        which = "all the" if taken.whole else "the oldest and newest"
+        yield f"The graph{'s' * many} of {which} records, whatever their times:"
         yield from lines
     refused = [one for one in outcomes if one.refusal]
     if lost := [one for one in refused if reading.decoder.names_ends(one.record) or 2 * len(refused) > len(outcomes)]:

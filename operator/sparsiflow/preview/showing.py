@@ -1,6 +1,6 @@
-"""Lines for a terminal: a record beside its updates, and the graph that a sample gives."""
+"""Lines for a terminal: a record beside its updates, and the graphs that a sample gives."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice, repeat
 from typing import Any, NamedTuple
@@ -9,47 +9,58 @@ import msgspec
 import numpy as np
 
 from ..protocols import Batch
-from ..protocols.batch import MESSAGE_FIELD
+from ..protocols.batch import GRAPH_FIELD, MESSAGE_FIELD
+from ..protocols.transports import Partition
 from ..settings.formats import HEADER, KEY
 from ..updates.times import shown_time
 from .reading import Outcome, Reading
 
-_WIDTH, _UPDATES, _VERTICES = 400, 4, 5
+_WIDTH, _UPDATES, _VERTICES, _GRAPHS = 400, 4, 5, 5
 _MOST_UPDATES = 200_000
+
+
+class _Pair(NamedTuple):
+    graph: str
+    """Empty without --graph-field."""
+    ends: tuple[str, ...]
 
 
 class _Update(NamedTuple):
     sign: int
-    pair: tuple[str, ...]
+    pair: _Pair
     weight: float
     id: str
 
 
 class Graph:
-    """The graph that the outcomes of a sample add up to. It is empty for a kind that has no edges."""
+    """The edges that the outcomes of a sample add up to, in all their graphs. A kind without edges has none."""
 
     def __init__(self, outcomes: Sequence[Outcome], reading: Reading) -> None:
         if reading.input.upsert:
             read = (one for one in outcomes if not one.refusal)
             outcomes = list({(one.record.partition.topic, reading.key(one.record)): one for one in read}.values())
-        updates = (update for one in outcomes if one.batch for update in _edge_updates(one.batch))
+        has_graphs = bool(reading.settings.graph_field)
+        updates = (update for one in outcomes if one.batch for update in _edge_updates(one.batch, has_graphs))
         self._updates = list(islice(updates, _MOST_UPDATES))
         self.is_cut_short = len(self._updates) == _MOST_UPDATES
-        self._copies: Counter[tuple[tuple[str, ...], float]] = Counter()
+        self._copies: Counter[tuple[_Pair, float]] = Counter()
         for update in self._updates:
             self._copies[update.pair, update.weight] += update.sign
 
     def lines(self) -> Iterator[str]:
         """Its size, and the vertices with the most edges: a field that holds no vertex stands out among those."""
-        weights: dict[tuple[str, ...], float] = {}
-        edges: Counter[str] = Counter()
+        weights: dict[_Pair, float] = {}
+        edges: Counter[tuple[str, str]] = Counter()
         for (pair, weight), count in (+self._copies).items():
             weights[pair] = weights.get(pair, 0) + weight * count
-            edges.update(dict.fromkeys(pair, count))
+            edges.update({(pair.graph, end): count for end in pair.ends})
         if self._updates:
             yield f"  {len(edges):,} vertices, {len(weights):,} pairs, total weight {sum(weights.values()):,.10g}"
         if edges:
-            frequent = (f"{name!r:.60} ({count:,})" for name, count in edges.most_common(_VERTICES))
+            frequent = (
+                f"{name!r:.60}{f' of {graph!r:.60}' * bool(graph)} ({count:,})"
+                for (graph, name), count in edges.most_common(_VERTICES)
+            )
             yield f"  most frequent vertices: {', '.join(frequent)}"
 
     @property
@@ -64,6 +75,29 @@ class Graph:
             undone |= update.sign < 0 and update.pair in inserted
             inserted |= {update.pair} if update.sign > 0 else set()
         return undone and len({update.id for update in self._updates} - {""}) == len(self._updates)
+
+
+def graph_names(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """How many graphs a sample names, which have the most updates, and whether each keeps to one partition."""
+    updates: Counter[str] = Counter()
+    places: dict[str, set[Partition]] = defaultdict(set)
+    for outcome in outcomes:
+        if outcome.batch:
+            updates.update(names := Counter(map(str, outcome.batch.columns[GRAPH_FIELD.name].tolist())))
+            for name in names:
+                places[name].add(outcome.record.partition)
+    if not updates:
+        return
+    largest = ", ".join(f"{name!r:.60} ({count:,})" for name, count in updates.most_common(_GRAPHS))
+    yield f"  graphs: {len(updates):,}; with the most updates: {largest}"
+    if spread := [name for name, _ in updates.most_common() if len(places[name]) > 1]:
+        where = " and ".join(map(str, sorted(places[spread[0]])[:2]))
+        yield (
+            f"  graphs in several partitions: {len(spread):,}, such as {spread[0]!r:.60} in {where}. --group would "
+            "doubt them; key the records by their graph, or run without --group"
+        )
+    else:
+        yield "  each of these graphs keeps to one partition, as --group needs"
 
 
 def shown(outcome: Outcome, reading: Reading) -> Iterator[str]:
@@ -93,15 +127,16 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     return f"{len(outcomes) - refused:,} read, as {inserts:,} inserts and {taken}; {refused:,} refused"
 
 
-def _edge_updates(batch: Batch) -> Iterator[_Update]:
+def _edge_updates(batch: Batch, has_graphs: bool) -> Iterator[_Update]:
     """Without loops and weights of 0, which change no graph."""
     if batch.columns.keys() >= {"source", "target"}:
         defaults = {"source": "", "target": "", "weight": 1, "id": ""}
         given = {name: column.tolist() for name, column in batch.columns.items() if name in defaults}
         columns = [given.get(name) or repeat(default) for name, default in defaults.items()]
-        for sign, source, target, weight, id in zip(batch.sign.tolist(), *columns, strict=False):
+        graphs = batch.columns[GRAPH_FIELD.name].tolist() if has_graphs else repeat("")
+        for sign, graph, source, target, weight, id in zip(batch.sign.tolist(), graphs, *columns, strict=False):
             if weight and str(source) != str(target):
-                yield _Update(sign, tuple(sorted((str(source), str(target)))), weight, str(id))
+                yield _Update(sign, _Pair(str(graph), tuple(sorted((str(source), str(target))))), weight, str(id))
 
 
 def _updates(batch: Batch, verb: str) -> Iterator[str]:

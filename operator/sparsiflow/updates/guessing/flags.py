@@ -59,7 +59,8 @@ class Advice:
         flattened = any(path[-1] in FLATTENED for path in self._columns)
         removes = any(one.row is None and one.key for one in sample)
         self.upsert = upsert or (self._keyed and (not self._native or flattened or removes or compact))
-        self._paths = {name: keys_of(settings.paths.get(name, name)) for name in (*self._names, "op")}
+        named = (*self._names, "op", *["graph"] * bool(settings.graph_field))
+        self._paths = {name: keys_of(settings.paths.get(name, name)) for name in named}
         self._paths = {
             name: path for name, path in self._paths.items() if name in settings.paths or path in self._columns
         }
@@ -121,7 +122,7 @@ class Advice:
 
     def _twins(self) -> list["_Ends"]:
         """The pairs of keys that differ in one word, as payer.id and payee.id do, the likeliest first."""
-        names = [path for path in self._columns if self._may_name_vertices(path)]
+        names = [path for path in self._columns if path != self._paths.get("graph") and self._may_name_vertices(path)]
         spelling = {path: [word for key in path for word in words_of(key)] for path in names}
         twins, choices = _TWINS.split(), []
         for one, other in permutations(names, 2):
@@ -221,9 +222,10 @@ class Advice:
         if pairs := {word.lower(): _OPS[sign] for word, sign in signs.items() if sign is not None}:
             self.changes["op_words"] = ",".join(map("=".join, sorted(pairs.items())))
 
-    def _edges(self) -> list[frozenset[str]]:
+    def _edges(self) -> list[tuple[str, frozenset[str]]]:
         ends = [self._paths[name] for name in ("source", "target", "row") if name in self._paths]
-        return [frozenset(str(row.get(end)) for end in ends) for row in self._rows]
+        graph = self._paths.get("graph", ())
+        return [(str(row.get(graph)), frozenset(str(row.get(end)) for end in ends)) for row in self._rows]
 
     def _follow_inserts(self, marked: Sequence[bool]) -> Iterator[bool]:
         inserted = set()
