@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -21,7 +22,10 @@ from . import format as checkpoint
 from .format import Checkpoint, plain_values
 from .state import State, without_seed
 from .stores import disk_errors
-from .stores.folder import FolderStore, checkpoints, newest
+from .stores.folder import newest
+from .stores.objects import is_url, open_objects
+from .stores.opening import holds_many_graphs, open_store
+from .stores.takeover import TakeoverStore, fetch, holds_one_graph
 from .writing import save
 
 
@@ -42,12 +46,20 @@ class Opener:
         return State(Graph(kind, dataclasses.replace(self._settings, **stated), sketch))
 
 
-def read(path: Path) -> Checkpoint | bytes:
-    """A state folder's newest checkpoint, a checkpoint file, or else the bytes of a stored sketch."""
-    if path.is_dir():
-        found = newest(path)
+def read(location: str | Path) -> Checkpoint | bytes:
+    """The newest checkpoint of a state folder or URL, one checkpoint, or else the bytes of a stored sketch."""
+    location, path = str(location), Path(location)
+    if is_url(location) and re.search(r"/checkpoint-[0-9]{12}$", location):
+        place, _, name = location.rpartition("/")
+        objects = open_objects(place)
+        with about(location):
+            return fetch(objects, name)
+    if is_url(location) or path.is_dir():
+        if holds_many_graphs(location):
+            raise SettingsError(f"{location} holds many graphs, made with --graph-field, and this needs one graph")
+        found = TakeoverStore(open_objects(location)).newest() if is_url(location) else newest(path)
         if found is None:
-            raise SparsiflowError(f"there is no checkpoint in {path}")
+            raise SparsiflowError(f"there is no checkpoint in {location}")
         return found[1]
     with disk_errors(f"read {path}"), path.open("rb") as file, about(path):
         front = file.read(len(checkpoint.MAGIC))
@@ -81,9 +93,9 @@ def describe(found: Checkpoint | bytes, opener: Opener) -> dict[str, Any]:
     }
 
 
-def merge(paths: Sequence[Path], output: str, settings: SketchSettings) -> None:
-    """The sum is a checkpoint if any part is one or if `output` is a folder, and a stored sketch otherwise."""
-    if len({path.resolve() for path in paths}) < len(paths):
+def merge(paths: Sequence[str], output: str, settings: SketchSettings) -> None:
+    """The sum is a checkpoint if any part is one or if `output` is a folder or a URL, and a stored sketch otherwise."""
+    if len({Path(path).resolve() for path in paths}) < len(paths):
         raise SettingsError("a file is named twice: its offsets overlap with themselves, and would be counted twice")
     opener, total, has_offsets = Opener(settings), None, False
     for path in paths:
@@ -99,8 +111,8 @@ def merge(paths: Sequence[Path], output: str, settings: SketchSettings) -> None:
                 _add(total, state)
     assert total is not None
     total.ledger = msgspec.structs.replace(total.ledger, state_id=uuid.uuid4().hex, letters_from=None, deltas=Offsets())
-    if output.endswith(os.sep) or Path(output).is_dir():
-        _write_folder(total, Path(output))
+    if is_url(output) or output.endswith(os.sep) or Path(output).is_dir():
+        _write_store(total, output)
     else:
         _write_file(total, Path(output), has_offsets)
 
@@ -114,11 +126,13 @@ def _add(total: State, part: State) -> None:
     total.add(part)
 
 
-def _write_folder(state: State, path: Path) -> None:
-    with closing(FolderStore(path)) as folder:
-        if checkpoints(path):
-            raise SparsiflowError(f"{path} has checkpoints already; merge into an empty folder")
-        save(folder, state)
+def _write_store(state: State, location: str) -> None:
+    with closing(open_store(location)) as store:
+        if holds_one_graph(open_objects(location)) or store.newest():
+            raise SparsiflowError(f"{store} has checkpoints already; merge into an empty folder")
+        with store.taking_over():
+            pass
+        save(store, state)
 
 
 def _write_file(state: State, path: Path, as_checkpoint: bool) -> None:

@@ -4,22 +4,26 @@ The fork writes only a draft, and this process commits it. So a fork that outliv
 """
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeVar
 
 from ..background import in_background
 from ..children import ChildError, Fork
 from ..http.status import Status
 from .state import Progress, State
-from .stores import CheckpointStore, DiskError, disk_errors
+from .stores import CheckpointStore, DiskError, StoreOutageError, disk_errors
 
 log = logging.getLogger(__name__)
 
+Value = TypeVar("Value")
+
 _RETRY_SECONDS = 5.0
+_SLOW_SECONDS = 10.0
 _BASE_SECONDS = 300
 _SLOWEST_BYTES_A_SECOND = 2e6
 
@@ -32,10 +36,30 @@ class _Attempt(NamedTuple):
     time: float
 
 
+def wait_for_store(call: Callable[[], Value], max_outage: float, going_on: Callable[[], bool]) -> Value:
+    """Repeat a call while the store is away, slow or full, for up to `max_outage` seconds after it first failed."""
+    since = None
+    while True:
+        try:
+            return call()
+        except StoreOutageError as error:
+            if since is None:
+                since = time.monotonic()
+                log.warning("%s; trying again for %gs", error, max_outage)
+            waited = time.monotonic() - since
+            if waited >= max_outage:
+                raise StoreOutageError(f"{error}; gave up after {max_outage:g}s (--max-outage)") from error
+            again = time.monotonic() + min(0.2 + waited / 4, _RETRY_SECONDS, max_outage - waited)
+            while time.monotonic() < again:
+                if not going_on():
+                    raise
+                time.sleep(0.05)
+
+
 def save(store: CheckpointStore, state: State) -> str:
     """Write a checkpoint in this process, and give its name."""
     with _discarded_on_failure(store, store.draft()) as draft:
-        with disk_errors(f"write a checkpoint in {store}"):
+        with disk_errors(f"write a checkpoint in {store.draft_folder}"):
             state.write(draft)
         return store.commit(draft)
 
@@ -47,6 +71,7 @@ class Checkpointer:
         self._store, self._state, self._every, self._status, self._on_saved = store, state, every, status, on_saved
         self._due = time.monotonic() + every
         self._writing: tuple[_Attempt, Future[str]] | None = None
+        self._slow_at = math.inf
         self._cancelled = threading.Event()
         self.saved: Progress | None = None
         """Of the newest checkpoint."""
@@ -60,6 +85,9 @@ class Checkpointer:
             elif self._writing[1].done():
                 (attempt, outcome), self._writing = self._writing, None
                 self._record(attempt, outcome.result())
+            elif time.monotonic() > self._slow_at:
+                self._slow_at = math.inf
+                log.warning("%s is slow: the next checkpoint is due, and the last is still being written", self._store)
         except DiskError as error:
             self._due = time.monotonic() + min(self._every, _RETRY_SECONDS)
             self._status.checkpoint_failures += 1
@@ -96,6 +124,7 @@ class Checkpointer:
             self.save_now()
         else:
             deadline = began + _BASE_SECONDS + attempt.state_bytes / _SLOWEST_BYTES_A_SECOND
+            self._slow_at = max(self._due, began + _SLOW_SECONDS)
             self._writing = attempt, in_background(lambda: self._finish(fork, draft, deadline), "checkpoint")
         self._status.checkpoint_pause_seconds = time.monotonic() - began
 
@@ -104,7 +133,7 @@ class Checkpointer:
             try:
                 fork.wait(lambda: self._cancelled.is_set() or time.monotonic() > deadline)
             except ChildError as error:
-                raise DiskError(f"cannot write a checkpoint in {self._store}: {error}") from error
+                raise DiskError(f"cannot write a checkpoint in {self._store.draft_folder}: {error}") from error
             return self._store.commit(draft)
 
     def _record(self, attempt: _Attempt, name: str) -> None:

@@ -1,7 +1,6 @@
 """`sparsiflow inspect` and `merge`, which work on saved state."""
 
 import json
-from pathlib import Path
 
 from ..settings.commands import InspectSettings, MergeSettings, SavedSettings
 from ..settings.files import OutputSettings
@@ -14,7 +13,7 @@ def _inspect(sources: Sources, files: list[str]) -> None:
     from ..files.writing import check_output, write_result
     from ..results.generations import recover
 
-    output, path = sources.load(OutputSettings), Path(files[0])
+    output, path = sources.load(OutputSettings), files[0]
     check_output(output)
     opener = offline.Opener(sources.load(SavedSettings).for_sketch(sources.load(InspectSettings).max_edges))
     found = offline.read(path)
@@ -39,14 +38,14 @@ INSPECT = Command(
   sparsiflow inspect state/checkpoint-000000000042 -o sparse.csv""",
     (OutputSettings, InspectSettings, SavedSettings),
     _inspect,
-    (1, "a state folder, a checkpoint, or a file of to_bytes()"),
+    (1, "a state folder or URL, a checkpoint, or a file of to_bytes()"),
 )
 
 
 def _merge(sources: Sources, files: list[str]) -> None:
     from ..checkpoints.offline import merge
 
-    merge([Path(file) for file in files], sources.load(MergeSettings).output, sources.load(SavedSettings).for_sketch())
+    merge(files, sources.load(MergeSettings).output, sources.load(SavedSettings).for_sketch())
 
 
 MERGE = Command(
@@ -56,5 +55,5 @@ MERGE = Command(
   sparsiflow merge monday.sketch tuesday.sketch -o both.sketch""",
     (MergeSettings, SavedSettings),
     _merge,
-    ("+", "state folders, checkpoints, or files of to_bytes()"),
+    ("+", "state folders or URLs, checkpoints, or files of to_bytes()"),
 )

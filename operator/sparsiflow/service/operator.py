@@ -3,14 +3,14 @@
 import logging
 import time
 from contextlib import ExitStack, closing
-from pathlib import Path
+from functools import partial
 
 from sparsiflow_sketches.errors import MismatchError, SettingsError, SparsiflowError
 
 from ..checkpoints.state import Progress, State
 from ..checkpoints.stores import CheckpointStore
-from ..checkpoints.stores.folder import FolderStore
-from ..checkpoints.writing import Checkpointer
+from ..checkpoints.stores.opening import open_store
+from ..checkpoints.writing import Checkpointer, wait_for_store
 from ..plugins import Connection
 from ..protocols.transports import DivergedError, UnavailableError
 from ..settings.communities import CommunitySettings
@@ -51,15 +51,17 @@ class Operator(Process):
             raise SettingsError("--input-topic is required (or --delta-topic, to merge what workers write)")
 
     def _run(self, cleanup: ExitStack) -> None:
-        store = cleanup.enter_context(closing(FolderStore(Path(self._options.state_dir))))
-        self._state, saved_at = self._restore(store)
+        patiently = partial(wait_for_store, max_outage=self._connection.max_outage, going_on=self._going_on)
+        store = cleanup.enter_context(closing(patiently(lambda: open_store(self._options.state_dir))))
+        self._state, saved_at = patiently(lambda: self._restore(store))
         self._saved_progress = None if saved_at is None else self._state.progress
         self._holds_history = saved_at is not None and not self._state.progress.inputs
         self.status.checkpoint_time = saved_at
         if self._options.clear_doubts:
             self._state.graph.clear_doubts()
         transport = cleanup.enter_context(closing(connect(self._connection)))
-        self._outage.endure(cleanup, lambda opened: self._open(opened, transport, store), self._going_on)
+        start = partial(self._open, transport=transport, store=store)
+        patiently(lambda: self._outage.endure(cleanup, start, self._going_on))
         try:
             self._consume(resumed=saved_at is not None)
         except DivergedError:
@@ -104,10 +106,11 @@ class Operator(Process):
         applier, merge = self._applier_for(state), Merger(state, self.status).take if merging else None
         self._refused, accept_loss = applier.refused, self._input.accept_loss
         self._consumer = own(Consumer(transport, self._watcher, applier, accept_loss, self._holds_history, merge))
-        self._dead = own(closing(DeadLetters(transport, self._dead_topic, output, state.ledger, patience)))
-        if self._http.page:
-            recall_letters(self.status, transport, self._dead_topic, output, patience)
-        publisher = own(closing(Publisher(transport, options, state, self._resolution, patience)))
+        with store.taking_over():
+            self._dead = own(closing(DeadLetters(transport, self._dead_topic, output, state.ledger, patience)))
+            if self._http.page:
+                recall_letters(self.status, transport, self._dead_topic, output, patience)
+            publisher = own(closing(Publisher(transport, options, state, self._resolution, patience)))
         self.status.read_result = NewestResult(transport, output, patience).read
         self._checkpointer = own(
             closing(Checkpointer(store, state, options.checkpoint_every, self.status, self._saved))
@@ -159,7 +162,8 @@ class Operator(Process):
                 if not self._going_on():
                     raise
                 self._outage.note(error)
-        self._checkpointer.save_now()
+        # A stop is what asks for this checkpoint, so it does not end the wait.
+        wait_for_store(self._checkpointer.save_now, self._connection.max_outage, lambda: self._going_on() or True)
 
     def _save_before_failing(self) -> None:
         self.stop()

@@ -1,23 +1,19 @@
 """Checkpoints in a local folder: a lock, and the newest two checkpoints."""
 
 import fcntl
-import logging
 import os
 import re
 import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from sparsiflow_sketches.errors import CorruptDataError, SparsiflowError
+from sparsiflow_sketches.errors import SparsiflowError
 
 from ... import faults
 from ..format import Checkpoint, read
-from . import disk_errors
+from . import KEPT, disk_errors, first_whole
 
-log = logging.getLogger(__name__)
-
-_KEPT = 2
 _LOCK_SECONDS = 1.0  # a process that was just killed may take a moment to let go
 
 
@@ -27,29 +23,22 @@ def checkpoints(folder: Path) -> list[Path]:
 
 
 def newest(folder: Path) -> tuple[Path, Checkpoint] | None:
-    """The newest checkpoint that is whole. A folder that has only damaged ones is not an empty one."""
-    damage = []
+    """The newest checkpoint that is whole."""
+
+    def opened(name: str) -> Checkpoint:
+        with (folder / name).open("rb") as file:
+            return read(file)
+
     with disk_errors(f"read the checkpoints in {folder}"):
-        for path in reversed(checkpoints(folder)):
-            try:
-                with path.open("rb") as file:
-                    saved = read(file)
-            except CorruptDataError as error:
-                damage.append(f"{path} is damaged ({error})")
-            else:
-                for line in damage:
-                    log.warning("%s; using %s", line, path.name)
-                return path, saved
-    if damage:
-        raise CorruptDataError(f"{'; '.join(damage)}: restore a backup, or replay the input into an empty folder")
-    return None
+        found = first_whole(folder, (path.name for path in reversed(checkpoints(folder))), opened)
+    return found and (folder / found[0], found[1])
 
 
 class FolderStore:
     """The `CheckpointStore` of a local folder. A lock keeps other processes out."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = self.draft_folder = path
         with disk_errors(f"use the state folder {path}"):
             path.mkdir(parents=True, exist_ok=True)
             sync_folder(path.parent)
@@ -74,6 +63,9 @@ class FolderStore:
                 if path.name > name:
                     path.rename(f"{path}.damaged-{time.time_ns()}")
 
+    def taking_over(self) -> AbstractContextManager[None]:
+        return nullcontext()  # the lock is held already
+
     def draft(self) -> BinaryIO:
         """The file of the next checkpoint. Only its owner may read it, since it holds the seed and the names."""
         with disk_errors(f"write a checkpoint in {self.path}"):
@@ -89,7 +81,7 @@ class FolderStore:
             path = Path(draft.name).rename(draft.name.removesuffix(".draft"))
             sync_folder(self.path)
             faults.reach("checkpoint-renamed")
-            for old in checkpoints(self.path)[:-_KEPT]:
+            for old in checkpoints(self.path)[:-KEPT]:
                 old.unlink()
         faults.reach("checkpoint-done")
         return path.name

@@ -9,6 +9,7 @@ from typing import BinaryIO, Protocol
 from sparsiflow_sketches.storage.envelope import Buffer
 
 from . import DiskError, MissingError, StoreOutageError
+from .bucket import Bucket
 from .shared_folder import SharedFolder
 
 __all__ = ["DiskError", "MissingError", "ObjectStore", "StoreOutageError", "is_url", "open_objects"]
@@ -44,9 +45,10 @@ class ObjectStore(Protocol):
 
 
 def is_url(location: str) -> bool:
-    return re.match(r"\s*[A-Za-z][A-Za-z0-9+.-]*://", location) is not None
+    """Whether it is meant as a URL. One with a single slash, as `pathlib` leaves it, must not become a folder."""
+    return re.match(r"\s*([A-Za-z][A-Za-z0-9+.-]*://|(s3a?|gs|az|azure|adl|abfss?|https):/)", location) is not None
 
 
 def open_objects(location: str) -> ObjectStore:
     """The store of a shared folder, or of a bucket's URL. Nothing is read or made until the first call."""
-    return SharedFolder(Path(location))
+    return Bucket(location) if is_url(location) else SharedFolder(Path(location))
