@@ -51,3 +51,22 @@ tests:
     alert_rule_test:
       - { eval_time: 110m, alertname: CommunityIsIsolating }
       - { eval_time: 110m, alertname: CommunityHasBrokenAway }
+
+  - name: a doubted graph moves to another member of its group, and a standby is quiet
+    interval: 1m
+    input_series:
+      - { series: 'sparsiflow_graphs_doubted{job="shops", instance="a"}', values: 0x9 1x9 stale }
+      - { series: 'sparsiflow_graphs_doubted{job="shops", instance="b"}', values: 0x19 1x9 0x9 }
+      - { series: 'sparsiflow_graphs_doubted{job="regions", instance="standby"}', values: 0x40 }
+      - { series: 'sparsiflow_partitions{job="regions", instance="standby"}', values: 0x40 }
+    alert_rule_test:
+      - { eval_time: 12m, alertname: GraphsAreDoubted }
+      - eval_time: 21m
+        alertname: GraphsAreDoubted
+        exp_alerts:
+          - exp_labels: { job: shops, severity: warning }
+            exp_annotations:
+              summary: Some graphs are not vouched for. The page and /api/v1/graphs?doubted=true list them.
+      - { eval_time: 31m, alertname: GraphsAreDoubted }
+    promql_expr_test:
+      - { expr: ALERTS, eval_time: 35m, exp_samples: [] }

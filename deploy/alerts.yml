@@ -1,4 +1,5 @@
-# Prometheus rules for a graph whose communities break away. Name this file under `rule_files`.
+# Prometheus rules for communities that break away, and for doubted graphs. Name this file under `rule_files`.
+# An operator with --graph-field has no metrics of communities, so only the last rule applies to it.
 groups:
   - name: sparsiflow
     rules:
@@ -21,3 +22,12 @@ groups:
           severity: warning
         annotations:
           summary: A large community has hardly a tie left to the rest. The page lists it with a conductance below 1%.
+
+      # A standby owns no graph, so it counts 0. Without `instance`, the alert lasts when another member takes over.
+      - alert: GraphsAreDoubted
+        expr: sum by (namespace, job) (sparsiflow_graphs_doubted) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Some graphs are not vouched for. The page and /api/v1/graphs?doubted=true list them.

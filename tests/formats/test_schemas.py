@@ -28,6 +28,7 @@ EXAMPLES = sorted(path.stem for path in (SCHEMAS / "examples").glob("*.msgpack")
 OUTPUTS = {
     "chunk": messages.Chunk,
     "manifest": messages.Manifest,
+    "graph-manifest": messages.GraphManifest,
     "changes": messages.Changes,
     "delta": messages.Delta,
     "dead-letter": messages.DeadLetter,

@@ -10,6 +10,7 @@ import pytest
 from sparsiflow import SparsiflowError
 from sparsiflow_sketches.errors import SettingsError
 from tests.support.groups import Groups
+from tests.support.many_graphs import served
 from tests.support.pipeline import PATIENCE, at, until
 from tests.support.shell import ROOT
 from tests.support.updates import Updates, laplacian
@@ -43,6 +44,8 @@ def test_the_manual_lists_every_metric_and_the_alerts_use_no_other(pipeline, cli
     with pipeline.operator():
         names = {name.partition(".")[0] for name in client.metrics()}
     manual, rules = ((ROOT / path).read_text() for path in ("docs/monitoring.md", "deploy/alerts.yml"))
+    with served(pipeline):
+        names |= client.metrics().keys()
     assert set(re.findall(r"sparsiflow_(\w+)", manual + rules)) <= names <= set(re.findall(r"`(\w+)`", manual))
 
 

@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.broker import free_port
 from tests.support.groups import Groups, clique
+from tests.support.many_graphs import result, served, write
 from tests.support.pipeline import PATIENCE, Pipeline
 from tests.support.shell import ROOT
 
@@ -262,3 +263,41 @@ def test_a_worker_shows_its_dead_letters(tab, pipeline, bootstrap_servers, topic
         tab.open()
         tab.shows("#verdict", "This is a worker")
         tab.shows("#letters", r"\[0\] offset 0")
+
+
+def test_it_chooses_among_many_graphs_and_shows_their_names_as_text(tab, pipeline):
+    odd = [*MARKUP, "../a?b#c&graph=d+%41", " a\n\x00", "W" * 4096]
+    write(pipeline, *(result(f"shop {at:05}", 1, 1 + at % 7) for at in range(10_000)))
+    write(pipeline, *(result(name, 2, 10 + at, ["a doubt"]) for at, name in enumerate(odd)))
+    page, buttons = tab.page, tab.page.locator("#graphs button")
+    with served(pipeline):
+        tab.open()
+        tab.shows("#verdict", "Choose a graph")
+        tab.shows("#graph-count", "10,008 graphs, page 1")
+        page.click("#later")
+        tab.shows("#graphs", "shop 00020")
+        page.fill("#prefix", "shop 0999")
+        tab.shows("#graph-count", "^10 graphs$")
+        page.press("#prefix", "Enter")
+        tab.shows("#caption", "all 3 vertices and all 2 edges")
+        write(pipeline, result("shop 09990", 5, 4))
+        tab.shows("#caption", "Generation 5: all 5 vertices")
+        page.reload()
+        tab.shows("#graph", "^shop 09990$")
+
+        page.fill("#prefix", "")
+        page.check("#only-doubted")
+        expect(buttons).to_have_count(len(odd))
+        for at, name in enumerate(sorted(odd)):
+            buttons.nth(at).click()
+            tab.shows("#caption", f"all {10 + odd.index(name)} edges")
+            tab.shows("#verdict", "Not vouched for")
+            shown = page.text_content("#graph")
+            assert shown.isprintable()
+            assert (json.loads(shown) if shown.startswith('"') else shown) == name
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert not page.locator("#chooser :is(img, b, svg, script), header :is(img, b, svg, script)").count()
+
+        page.goto(f"{tab.url}#graph=nobody")
+        tab.shows("#verdict", "No graph 'nobody' has been published")
+        expect(page.locator("#result")).to_be_hidden()

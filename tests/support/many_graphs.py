@@ -1,14 +1,21 @@
 """Results of many graphs, made with the wire functions alone, for tests of those who read them."""
 
 import uuid
-from contextlib import closing
+from contextlib import closing, contextmanager
+from itertools import zip_longest
 
 import numpy as np
 
+from sparsiflow.http.server import serving
+from sparsiflow.http.status import Status
+from sparsiflow.settings.http import HttpSettings
+from sparsiflow.settings.sources import from_keywords
+from sparsiflow.topics.graph_index import GraphIndex
 from sparsiflow.wire.chunks import stamp
 from sparsiflow.wire.messages import GraphManifest, Members
 from sparsiflow.wire.results import messages_of
 from sparsiflow.wire.table import Packed
+from tests.support.pipeline import PATIENCE
 
 ODD_NAMES = ["a", " a ", 'a":', "a/../b", "7", "line\nbreak\x1b[2J\x00", "<b>&amp;</b>", "\u202eé😀", "\x01" * 4096]
 
@@ -49,3 +56,20 @@ def write(pipeline, *results):
     pipeline.transport.create(messages[0].topic)
     with closing(pipeline.transport.writer()) as writer:
         writer.write(messages)
+
+
+def interleaved(*results):
+    """The messages as they lie when several operators publish at once."""
+    return [message for row in zip_longest(*results) for message in row if message]
+
+
+@contextmanager
+def served(pipeline, **settings):
+    """The HTTP server of a standby in a group that writes to the pipeline's output topic."""
+    pipeline.transport.create(pipeline.output)
+    counts = ("graphs", "graphs_in_memory", "graphs_doubted", "graphs_unpublished", "partitions", "results")
+    index = GraphIndex(pipeline.transport, pipeline.output, PATIENCE)
+    status = Status(**dict.fromkeys(counts, 0), ready=True, graph_index=index)
+    keywords = {"http": pipeline.settings["http"], "api": True, "page": True, "stuck_after": "1h"} | settings
+    with serving(from_keywords([HttpSettings], keywords).load(HttpSettings), status):
+        yield status

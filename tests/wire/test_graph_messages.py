@@ -2,6 +2,7 @@
 
 import json
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -12,6 +13,7 @@ from sparsiflow.wire.table import KEYS, MEMBERS
 from sparsiflow_sketches.errors import SettingsError
 from tests.support.many_graphs import ODD_NAMES, path, published, result, write
 from tests.support.offline import pipeline  # noqa: F401
+from tests.support.pipeline import ROOT
 
 
 def test_a_key_belongs_to_one_graph_and_begins_with_its_name_in_json():
@@ -60,6 +62,14 @@ def test_any_name_comes_back_from_a_record(name):
     (message,) = record_changes("members", MEMBERS, name, None, members)
     assert list(json.loads(message.value).items()) == [("graph", name), ("vertex", "ada"), ("community", 0)]
     assert json.loads(message.key) == {"graph": name, "vertex": "ada"}
+
+
+@pytest.mark.parametrize(("name", "shape"), [("record", KEYS["graph"]), ("member", MEMBERS)])
+def test_the_example_of_a_record_is_what_is_written_and_passes_its_schema(name, shape):
+    example = (ROOT / "schemas" / "examples" / f"graph-{name}.json").read_bytes().strip()
+    jsonschema.validate(row := json.loads(example), json.loads((ROOT / "schemas" / f"{name}.schema.json").read_text()))
+    table = {column: np.array([value]) for column, value in row.items()}
+    assert [message.value for message in record_changes("out", shape, row["graph"], None, table)] == [example]
 
 
 def test_an_operator_of_one_graph_refuses_the_topics_of_many(pipeline):  # noqa: F811

@@ -1,4 +1,4 @@
-"""The query process. It holds one generation at a time, and answers the questions of the API and of the page."""
+"""The query process. It holds one generation of each of a few graphs, and answers the API and the page."""
 
 import os
 from bisect import bisect_right
@@ -14,7 +14,7 @@ from sparsiflow_sketches.base.threads import one_blas_thread
 from sparsiflow_sketches.errors import SparsiflowError
 
 from .. import children
-from ..wire.messages import MALFORMED, Changes, Manifest
+from ..wire.messages import MALFORMED, Changes, GraphManifest, Manifest, graph_of
 from ..wire.table import Packed
 from .graph import NONE, Community, IndexedGraph
 from .page import drawing
@@ -125,10 +125,10 @@ def _paging(total: int, end: int, cursors: Sequence[object]) -> Document:
 
 
 class _Answerer:
-    """Holds the generation that was loaded last, and hands each question to it."""
+    """Holds the generation of each graph that was loaded last, and hands each question to it."""
 
     def __init__(self) -> None:
-        self._generation: Generation | None = None
+        self._generations: dict[str | None, Generation] = {}
 
     @one_blas_thread()
     def handle(self, parts: Sequence[bytes]) -> list[bytes]:
@@ -136,22 +136,28 @@ class _Answerer:
         if parts[0] == LOAD:
             self._load(*parts[1:])
             return []
-        assert self._generation, "a generation comes before any question"
-        code, question = 200, getattr(self._generation, parts[0].decode())
+        arguments = msgspec.msgpack.decode(parts[1])
+        generation = self._generations[arguments.pop("graph", None)]
+        code, question = 200, getattr(generation, parts[0].decode())
         try:
-            document = question(**msgspec.msgpack.decode(parts[1]))
+            document = question(**arguments)
         except RequestError as error:
             code, document = error.code, {"message": str(error)}
         except SparsiflowError as error:
             code, document = 422, {"message": str(error)}
-        return [b"%d" % code, msgspec.json.encode(heading(self._generation.manifest) | document)]
+        return [b"%d" % code, msgspec.json.encode(heading(generation.manifest) | document)]
 
-    def _load(self, front: bytes, tables: bytes) -> None:
-        manifest, last = msgspec.msgpack.decode(front, type=Manifest | Changes), self._generation
+    def _load(self, front: bytes, tables: bytes, kept: bytes) -> None:
+        manifest = msgspec.msgpack.decode(front, type=Manifest | Changes | GraphManifest)
+        graph, last = graph_of(manifest), self._generations.pop(graph_of(manifest), None)
         layout = last.layout if last and last.manifest.state_id == manifest.state_id else Layout()
-        self._generation = last = None  # frees its memory first
+        del last  # frees its memory first, like that of the graphs which are not kept
+        names = msgspec.msgpack.decode(kept)
+        self._generations = {name: held for name, held in self._generations.items() if name in names}
         result, members = msgspec.msgpack.decode(tables, type=tuple[Packed, Packed | None])
-        self._generation = Generation(manifest, result.unpacked(), members.unpacked() if members else None, layout)
+        self._generations[graph] = Generation(
+            manifest, result.unpacked(), members.unpacked() if members else None, layout
+        )
 
 
 if __name__ == "__main__":

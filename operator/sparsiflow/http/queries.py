@@ -1,4 +1,4 @@
-"""The operator's side of the query process, which holds one generation and answers the API and the page from it.
+"""The operator's side of the query process, which holds a result and answers the API and the page from it.
 
 Nothing here runs unless a request has come. A query that is slow, or that takes all memory, costs only that process.
 """
@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -15,9 +16,10 @@ import msgspec
 from sparsiflow_sketches.errors import SparsiflowError
 
 from ..children import Child, ChildError
-from ..wire.messages import Manifest, encode
+from ..wire.messages import GraphManifest, Manifest, encode, graph_of
 from ..wire.table import Packed
-from .requests import JSON, Reply, RequestError
+from .choosing import newest_of
+from .requests import JSON, SOON, Reply, RequestError
 from .status import Status
 
 log = logging.getLogger(__name__)
@@ -29,15 +31,24 @@ _WAITING = 16
 _WAIT_SECONDS, _QUERY_SECONDS, _LOAD_SECONDS, _RETRY_SECONDS = 30, 30, 600, 5
 _REST = 9
 """Reading a result competes with consumption, so after one the next must wait for so many times its processor time."""
-_SOON = {"Retry-After": "1"}
+_GRAPHS = 4
+"""The most graphs that the process holds at once."""
 
 
-def newest_of(status: Status) -> Manifest:
-    if status.worker:
-        raise RequestError(404, "a worker has no result; ask the operator that merges its deltas")
-    if status.newest is None:
-        raise RequestError(503, "no result has been published yet", _SOON)
-    return status.newest
+@dataclass
+class _Slot:
+    """What the process has of one graph."""
+
+    held: int | str | None = None
+    """The `version` of its result."""
+    rest_until: float = 0.0
+    """No result of the graph is read before then."""
+    failure: str = "the query process has died"
+
+
+def version(manifest: Manifest) -> int | str:
+    """What tells a result from the others of its graph. One in two partitions has two series of generations."""
+    return manifest.id if isinstance(manifest, GraphManifest) else manifest.generation
 
 
 class QueryProcess:
@@ -47,30 +58,29 @@ class QueryProcess:
         self._status = status
         self._places, self._turn = threading.Semaphore(_WAITING), threading.Lock()
         self._child = Child(f"{__package__}.answers")
-        self._held: int | None = None  # the generation that the process has
-        self._rest_until = 0.0  # no result is read before then
-        self._failure = "the query process has died"
+        self._slots: dict[str | None, _Slot] = {}  # by the graph's name, the one asked for longest ago first
         self._closed = False
 
-    @property
-    def offered(self) -> int | None:
-        """The generation that a question would now be answered from."""
-        newest, resting = self._status.newest, self._held and time.monotonic() < self._rest_until
-        return self._held if newest is None or resting else newest.generation
+    def offered(self, newest: Manifest) -> int | str:
+        """The `version` of a graph's result that a question would now be answered from."""
+        slot = self._slots.get(graph_of(newest))
+        return slot.held if slot and slot.held and time.monotonic() < slot.rest_until else version(newest)
 
     def ask(self, question: str, arguments: Mapping[str, Any], slow: bool = False) -> Reply:
-        """A `slow` question, such as for a picture, may take as long as loading a generation."""
-        newest_of(self._status)
-        parts = [question.encode(), msgspec.msgpack.encode(arguments)]
+        """The argument `graph` chooses the result. A `slow` question, as for a picture, may take as long as a load."""
+        graph = arguments.get("graph")
+        newest = newest_of(self._status, graph)
         with self._in_turn():
-            self._refresh()
-            if self._held:
+            slot = self._slot_of(graph)
+            self._refresh(slot, newest)
+            if slot.held:
+                parts = [question.encode(), msgspec.msgpack.encode(arguments)]
                 try:
                     code, body = self._exchange(parts, _LOAD_SECONDS if slow else _QUERY_SECONDS)
                     return Reply(int(code), JSON, body)
                 except ChildError as error:
-                    self._note_failure(error)
-            raise RequestError(503, self._failure, _SOON)
+                    self._note_failure(slot, error)
+            raise RequestError(503, slot.failure, SOON)
 
     def close(self) -> None:
         """Ends the process. If a request has its turn for longer than this waits, that request ends it."""
@@ -82,10 +92,10 @@ class QueryProcess:
     def _in_turn(self) -> Iterator[None]:
         with ExitStack() as held:
             if not self._places.acquire(blocking=False):
-                raise RequestError(429, f"{_WAITING} queries are waiting already", _SOON)
+                raise RequestError(429, f"{_WAITING} queries are waiting already", SOON)
             held.callback(self._places.release)
             if not self._turn.acquire(timeout=_WAIT_SECONDS):
-                raise RequestError(429, f"other queries have taken all of the last {_WAIT_SECONDS}s", _SOON)
+                raise RequestError(429, f"other queries have taken all of the last {_WAIT_SECONDS}s", SOON)
             held.callback(self._end_turn)
             if self._closed:
                 raise RequestError(503, "the operator is stopping")
@@ -96,29 +106,37 @@ class QueryProcess:
             self._child.close()
         self._turn.release()
 
-    def _refresh(self) -> None:
+    def _slot_of(self, graph: str | None) -> _Slot:
+        """The process drops a graph that has lost its slot when it loads the next."""
+        others = [(name, slot) for name, slot in self._slots.items() if name != graph]
+        self._slots = dict([*others, (graph, self._slots.get(graph) or _Slot())][-_GRAPHS:])
+        return self._slots[graph]
+
+    def _refresh(self, slot: _Slot, newest: Manifest) -> None:
         """If the newest result cannot be read, the one that is held goes on answering under its own generation."""
         if not self._child.alive:
-            self._held = None
-        if self.offered == self._held or time.monotonic() < self._rest_until:
+            self._forget_held()
+        if version(newest) == slot.held or time.monotonic() < slot.rest_until:
             return
         try:
             began = time.thread_time()
-            generation, parts = self._read_newest()
+            manifest, parts = self._read_newest(graph_of(newest))
             spent = time.thread_time() - began
             self._exchange(parts, _LOAD_SECONDS)
         except SparsiflowError as error:
-            self._note_failure(error)
+            self._note_failure(slot, error)
         else:
-            self._held, self._rest_until = generation, time.monotonic() + _REST * spent
+            slot.held, slot.rest_until = version(manifest), time.monotonic() + _REST * spent
 
-    def _read_newest(self) -> tuple[int, list[bytes]]:
-        """The newest generation's number, and the request that loads it."""
-        found = self._status.read_result() if self._status.read_result else None
+    def _read_newest(self, graph: str | None) -> tuple[Manifest, list[bytes]]:
+        """The newest generation's manifest, and the request that loads it."""
+        index, read = self._status.graph_index, self._status.read_result
+        found = index.read(graph) if index and graph is not None else read() if read else None
         if found is None:
             raise SparsiflowError("the output topic holds no whole result")
         tables = (Packed.of(found.columns), None if found.members is None else Packed.of(found.members))
-        return found.manifest.generation, [LOAD, encode(found.manifest), msgspec.msgpack.encode(tables)]
+        kept = msgspec.msgpack.encode(list(self._slots))
+        return found.manifest, [LOAD, encode(found.manifest), msgspec.msgpack.encode(tables), kept]
 
     def _exchange(self, parts: Sequence[bytes], seconds: float) -> list[bytes]:
         deadline = time.monotonic() + seconds
@@ -131,9 +149,14 @@ class QueryProcess:
 
         return self._child.ask(parts, check)
 
-    def _note_failure(self, error: SparsiflowError) -> None:
-        self._failure, self._rest_until = str(error), time.monotonic() + _RETRY_SECONDS
+    def _note_failure(self, slot: _Slot, error: SparsiflowError) -> None:
+        slot.failure, slot.rest_until = str(error), time.monotonic() + _RETRY_SECONDS
         if isinstance(error, ChildError):
-            self._failure, self._held = f"the query process {error}", None
+            slot.failure = f"the query process {error}"
+            self._forget_held()
         if not self._closed:
-            log.warning("the API and the page lack the newest result: %s", self._failure)
+            log.warning("the API and the page lack the newest result: %s", slot.failure)
+
+    def _forget_held(self) -> None:
+        for slot in self._slots.values():
+            slot.held = None

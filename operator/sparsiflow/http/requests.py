@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl
 import msgspec
 
 JSON = "application/json"
+SOON = {"Retry-After": "1"}
 
 
 class Reply(NamedTuple):

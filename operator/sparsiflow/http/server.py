@@ -21,6 +21,7 @@ from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 from ..background import in_background
 from ..settings.http import HttpSettings
 from . import routes
+from .choosing import WatchedGraphs
 from .metrics import Metrics
 from .queries import QueryProcess
 from .requests import Reply, Request, RequestError
@@ -49,6 +50,7 @@ class _Server(socketserver.ThreadingTCPServer):
     def __init__(self, address: tuple[str, int], settings: HttpSettings, status: Status, queries: QueryProcess) -> None:
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         self._settings, self._status, self._queries = settings, status, queries
+        self._watched = WatchedGraphs()
         self._registry = CollectorRegistry()
         self._registry.register(Metrics(status))
         self._connections: list[socket.socket] = []  # the oldest first
@@ -72,7 +74,7 @@ class _Server(socketserver.ThreadingTCPServer):
             return routes.answer_api(request, self._status, self._queries)
         if self._settings.page and request.path in routes.PAGE_PATHS:
             self._admit(request, "Basic")  # which makes a browser ask for the token
-            return routes.answer_page(request, self._status, self._queries)
+            return routes.answer_page(request, self._status, self._queries, self._watched)
         return _text(404, "try /metrics, /healthz or /readyz; the page needs --page, and /api/v1/ needs --api")
 
     def _probe(self, path: str) -> Reply:

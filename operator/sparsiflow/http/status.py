@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..topics.graph_index import GraphIndex
 from ..wire.messages import Manifest
 from ..wire.results import Publication
 
@@ -98,6 +99,8 @@ class Status:
     newest: Manifest | None = field(default=None, repr=False)
     read_result: Callable[[], Publication | None] | None = field(default=None, repr=False)
     """Reads the newest generation from the output topic. It costs a pass over the result, and is not thread-safe."""
+    graph_index: GraphIndex | None = field(default=None, repr=False)
+    """With many graphs, it finds their results in the output topic, whichever member of the group published them."""
 
     @property
     def many_graphs(self) -> bool:

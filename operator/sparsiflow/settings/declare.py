@@ -24,6 +24,8 @@ class Setting:
     """The flag may repeat, and the value is a tuple. A variable separates its values with commas."""
     secret: bool = False
     """It has no flag, since any user can list a process's arguments, and its value is never shown."""
+    verbatim: bool = False
+    """Spaces at the ends of its value are part of it."""
     function: bool = False
     """From Python, its value may be a function."""
 

@@ -108,9 +108,18 @@ class LogSettings:
     )
 
 
+def _graph_name(text: str) -> str:
+    if not 0 < len(text.encode(errors="replace")) <= 4096 or re.search("[\ud800-\udfff]", text):
+        raise ValueError("a graph's name: 1 to 4096 bytes of UTF-8")
+    return text
+
+
 @dataclass(frozen=True, kw_only=True)
 class SubscribeSettings:
     topic: str = setting(MISSING, "the operator's output topic", topic_name)
+    graph: str | None = setting(
+        None, "the graph to follow, if the operator has --graph-field", _graph_name, metavar="NAME", verbatim=True
+    )
     once: bool = setting(False, "take the newest sparsifier and exit", switch)
     wait: float | None = setting(
         None, "fail if no sparsifier comes in this time (default: 5m with --once, else none)", duration, metavar="TIME"

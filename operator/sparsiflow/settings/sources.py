@@ -76,7 +76,7 @@ def _parse_one(setting: Setting, value: Any, origin: str) -> Any:
     if isinstance(value, list | dict):
         raise SettingsError(f"{origin} must be a single value")
     try:
-        return setting.parse(str(value) if setting.secret else str(value).strip(" "))
+        return setting.parse(str(value) if setting.secret or setting.verbatim else str(value).strip(" "))
     except ValueError as error:
         shown = "" if setting.secret else f", not {value!r}"
         raise SettingsError(f"{origin} must be {error}{shown}") from None

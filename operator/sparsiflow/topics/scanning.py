@@ -1,8 +1,9 @@
 """Reads our own messages back from a topic."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from itertools import repeat
 
 from sparsiflow_sketches.errors import CorruptDataError, SettingsError
 
@@ -17,9 +18,11 @@ class ManyGraphsError(SettingsError):
     """The only result was looked for in a topic that holds those of many graphs."""
 
 
-def messages_in(records: Records) -> Iterator[tuple[int, AnyMessage]]:
-    """Our messages with their offsets. What others have written to the topic is passed over."""
-    for offset, value in zip(records.offsets, records.values, strict=True):
+def messages_in(records: Records, wanted: Callable[[bytes], bool] | None = None) -> Iterator[tuple[int, AnyMessage]]:
+    """Our messages with their offsets. What others have written is passed over, as is a key that is not `wanted`."""
+    for offset, key, value in zip(records.offsets, records.keys or repeat(None), records.values, strict=False):
+        if wanted and key and not wanted(key):
+            continue
         message = None
         with suppress(CorruptDataError):
             message = decode(value or b"")
@@ -44,10 +47,17 @@ def records_between(
                 raise UnavailableError(f"reading {topic} made no progress at offset {start} for {patience:g}s")
 
 
-def scan(transport: Connection, topic: str, start: int, end: int, patience: float) -> Iterator[tuple[int, AnyMessage]]:
+def scan(
+    transport: Connection,
+    topic: str,
+    start: int,
+    end: int,
+    patience: float,
+    wanted: Callable[[bytes], bool] | None = None,
+) -> Iterator[tuple[int, AnyMessage]]:
     """Our messages from `start` up to, but without, `end`."""
     for records in records_between(transport, topic, start, end, patience):
-        yield from ((offset, message) for offset, message in messages_in(records) if offset < end)
+        yield from ((offset, message) for offset, message in messages_in(records, wanted) if offset < end)
 
 
 def newest_manifest(
@@ -70,9 +80,8 @@ def newest_manifest(
     return None
 
 
-def backwards(first: int, end: int) -> Iterator[tuple[int, int]]:
+def backwards(first: int, end: int, step: int = 2) -> Iterator[tuple[int, int]]:
     """Stretches that grow from the end back to `first`, for finding what is nearly always among the last records."""
-    step = 2
     while end > first:
         yield (start := max(end - step, first)), end
         end, step = start, step * 3

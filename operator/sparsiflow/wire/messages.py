@@ -109,6 +109,11 @@ class GraphManifest(Manifest, frozen=True, kw_only=True, tag="graph-manifest"):
         return f"{key_prefix(self.graph)}members-chunk"
 
 
+def graph_of(manifest: Manifest) -> str | None:
+    """The name of a result's graph, or None if it is the only one."""
+    return manifest.graph if isinstance(manifest, GraphManifest) else None
+
+
 def key_prefix(graph: str) -> str:
     """What the key of each of a graph's messages begins with, and no other key: its name in JSON, and a colon."""
     return f"{msgspec.json.encode(graph).decode()}:"

@@ -1,6 +1,7 @@
 // Asks the operator how it is doing, once a second, and puts the answer into words.
 
 import { chart } from "./charts.js";
+import { chosenGraph, graphName, startChooser } from "./chooser.js";
 import { choice, showCommunities, showMatches, showNews, showVertex } from "./communities.js";
 import { caption, showDrawing } from "./picture.js";
 import { byId, bytes, counted, element, fill, number, percent, quoted, terms, time } from "./text.js";
@@ -15,6 +16,9 @@ let view = { by: "community" };
 let drawing = null;
 let undrawn = null;
 let drawingUnderWay = false;
+
+/** The parameter that names the chosen graph, if there is one. */
+const ofGraph = () => (status?.graphs == null || chosenGraph() == null ? {} : { graph: chosenGraph() });
 
 /** A browser would round a vertex name that is a long integer, so such a name is kept as text. */
 function parse(text) {
@@ -33,7 +37,10 @@ async function get(name, parameters = {}, seconds = 10) {
 }
 
 /** A tone, a headline and its meaning. */
-function verdict(result, worker) {
+function verdict(result, { worker, graphs, absent }) {
+  if (absent) return ["", "No result.", quoted(`${absent[0].toUpperCase()}${absent.slice(1)}.`)];
+  if (graphs != null && !result && chosenGraph() != null) return ["", "Loading…", ""];
+  if (graphs != null && !result) return ["", "Choose a graph.", "The list has those of every operator that writes to this topic."];
   if (worker) return ["", "This is a worker.", "Results are on the page of the operator that merges its deltas."];
   if (!result) return ["", "No result yet.", "The first is made once updates have come. After an install that includes compiling, for about a minute."];
   const { meets_epsilon: meets, error, epsilon, basis } = result.report;
@@ -108,8 +115,13 @@ function showInput() {
     ["lag, in offsets", number(status.lag)],
     ["state in memory", bytes(status.state_bytes)],
     ["window end", end != null && time(end)],
-    ["late events", end != null && number(status.late_events)],
+    ["late events", (end != null || status.late_events) && number(status.late_events)],
     ["keyed rows", status.keyed_rows && number(status.keyed_rows)],
+    ["partitions owned", status.graphs != null && (status.partitions ? number(status.partitions) : "none: a standby")],
+    ["graphs owned", status.graphs != null && number(status.graphs)],
+    ["graphs in memory", status.graphs && number(status.graphs_in_memory)],
+    ["graphs doubted", status.graphs_doubted && number(status.graphs_doubted)],
+    ["graphs to publish", status.graphs_unpublished && number(status.graphs_unpublished)],
     ["deltas", status.deltas && number(status.deltas)],
     ["failures to publish", status.publish_failures && number(status.publish_failures)],
   ];
@@ -123,8 +135,9 @@ function showInput() {
 function show() {
   const result = drawing ?? status.result;
   const history = status.history.filter(({ generation }) => generation <= result?.generation);
-  const [tone, headline, meaning] = verdict(result, status.worker);
+  const [tone, headline, meaning] = verdict(result, status);
   byId("verdict").className = `card ${tone}`;
+  fill("graph", status.graphs != null && chosenGraph() != null ? graphName(chosenGraph()) : "");
   fill("generation", result ? `generation ${result.generation}` : "");
   const { window_start_ms: start, window_end_ms: end } = result?.report ?? {};
   fill("window", start != null && end != null ? `window ${time(start)} to ${time(end)} UTC` : "");
@@ -141,7 +154,7 @@ function show() {
     chart("Components", history, "components"),
     graph && chart("Vertices", history, "vertices"),
     chart(graph ? "Edges kept" : "Rows kept", history, "rows"),
-    chart("Lag", history, "lag"),
+    status.graphs == null && chart("Lag", history, "lag"),
   ];
   fill("charts", ...charts.filter(Boolean));
   showInput();
@@ -155,16 +168,17 @@ function showLink(tone, text, stale) {
 
 /** Fetches a picture if there is a newer generation or another view has been chosen, one at a time. */
 async function draw() {
-  const [wanted, offered] = [view, status.drawn];
-  if (drawingUnderWay || !offered || (drawing?.generation === offered && drawing.view === wanted)) return;
+  const [wanted, offered, graph] = [view, status.drawn, chosenGraph()];
+  if (drawingUnderWay || !offered || (drawing?.version === offered && drawing.view === wanted)) return;
   drawingUnderWay = true;
   try {
-    [drawing, undrawn] = [{ ...(await get("drawing", wanted, 700)), view: wanted }, null];
+    [drawing, undrawn] = [{ ...(await get("drawing", { ...wanted, ...ofGraph() }, 700)), view: wanted }, null];
   } catch (error) {
     // Without an answer the last picture stays. After a refusal it gives way to the newest figures.
     if (!(error instanceof TypeError)) [drawing, undrawn] = [null, error.message];
   }
   drawingUnderWay = false;
+  if (graph !== chosenGraph()) [drawing, undrawn] = [null, null];
   showDrawing(drawing, status.changes);
   show();
   if (view !== wanted) await draw();
@@ -182,15 +196,18 @@ function choose({ by, community, vertex }) {
 /** Resolves to the vertices that match the search box, or to null if it has changed meanwhile. */
 async function search() {
   const { value: text } = byId("search");
-  const found = text ? await get("search", { text }, 60).catch(() => null) : null;
+  const found = text ? await get("search", { text, ...ofGraph() }, 60).catch(() => null) : null;
   if (text !== byId("search").value) return null;
   showMatches(found?.matches);
   return found?.matches;
 }
 
 async function update() {
+  const graph = chosenGraph();
   try {
-    status = await get("status");
+    const fresh = await get("status", graph == null ? {} : { graph }, status?.graphs == null ? 10 : 30);
+    if (graph !== chosenGraph()) return;
+    status = fresh;
   } catch {
     view = { ...view }; // after a restart the same number may be another result, so it is drawn again
     return showLink("bad", "no answer; this is what was last seen", true);
@@ -199,11 +216,27 @@ async function update() {
   if (!status.result) showDrawing((drawing = null));
   show();
   draw();
+  if (status.graphs != null) updateChooser();
+}
+
+/** Nothing of one graph may be shown under the name of another. */
+function leaveGraph() {
+  if (status?.graphs == null) return;
+  status = { ...status, result: null, drawn: null, absent: null, history: [], changes: [] };
+  [view, drawing, undrawn] = [{ by: "community" }, null, null];
+  byId("search").value = "";
+  showMatches(null);
+  showDrawing(null);
+  show();
+  update();
 }
 
 function keepUpdating() {
   (document.hidden ? Promise.resolve() : update()).finally(() => setTimeout(keepUpdating, 1000));
 }
+
+const updateChooser = startChooser((parameters) => get("graphs", parameters, 30));
+addEventListener("hashchange", leaveGraph);
 
 let typing;
 byId("search").addEventListener("input", () => {
@@ -217,5 +250,8 @@ byId("finder").addEventListener("submit", async (event) => {
   if (first) choose({ vertex: first.name });
 });
 byId("picture").addEventListener("choose", ({ detail }) => choose(detail));
-document.addEventListener("click", ({ target }) => target.closest("button") && choose(target.closest("button").dataset));
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("button:not(#chooser *)");
+  if (button) choose(button.dataset);
+});
 keepUpdating();
