@@ -18,6 +18,7 @@ test: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/python -m pytest $(SIDE_BY_SIDE) $(PYTEST_ARGS)
+	.venv-test/bin/python -m tests.support.signatures
 
 test-live: .venv-test-live/installed
 	.venv-test-live/bin/python -m pytest tests/live $(SIDE_BY_SIDE) $(PYTEST_ARGS)

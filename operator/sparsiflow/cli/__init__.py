@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 
+from ..settings.commands import CompileSettings
 from ..settings.sources import Sources
 from .clients import PREVIEW, SEND, SUBSCRIBE
 from .flags import Command, add_flags
@@ -16,7 +17,23 @@ from .saved import INSPECT, MERGE
 from .serving import RUN, WORKER, exit_without_collecting
 from .sparsify import REPLAY, SPARSIFY
 
-COMMANDS: list[Command] = [RUN, PREVIEW, WORKER, SEND, SUBSCRIBE, SPARSIFY, REPLAY, MERGE, INSPECT]
+
+def _compile(sources: Sources, _: list[str]) -> None:
+    from .. import kernels
+
+    print(kernels.compile_portable() if sources.load(CompileSettings).portable else kernels.compile_here())
+
+
+COMPILE = Command(
+    "compile",
+    "compile every kernel now, so that no later command waits for that",
+    "  sparsiflow compile\n  sparsiflow compile --portable",
+    (CompileSettings,),
+    _compile,
+    first=("portable",),
+)
+
+COMMANDS: list[Command] = [RUN, PREVIEW, WORKER, SEND, SUBSCRIBE, SPARSIFY, REPLAY, MERGE, INSPECT, COMPILE]
 
 _EXAMPLES = """examples:
   sparsiflow sparsify edges.csv -o sparse.csv

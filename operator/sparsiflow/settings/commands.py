@@ -1,10 +1,10 @@
-"""Settings of the small commands: `send`, `preview`, `inspect` and `merge`."""
+"""Settings of the small commands: `send`, `preview`, `inspect`, `merge` and `compile`."""
 
 from dataclasses import MISSING, asdict, dataclass
 
 from sparsiflow_sketches.errors import SettingsError
 
-from .declare import duration, setting, whole
+from .declare import duration, setting, switch, whole
 from .service import topic_name
 from .sketch import SketchSettings, checked_dictionary_options
 
@@ -59,3 +59,8 @@ class InspectSettings:
 @dataclass(frozen=True, kw_only=True)
 class MergeSettings:
     output: str = setting(MISSING, "a file, or a new state folder if it ends in /", short="-o", metavar="PATH")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompileSettings:
+    portable: bool = setting(False, "compile for every processor of this architecture, as an image needs", switch)

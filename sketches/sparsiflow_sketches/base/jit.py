@@ -13,24 +13,33 @@ from numba import types
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
+from . import portable
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL."""
+    """Compile a function that Python calls. It releases the GIL. List its signatures in sparsiflow's kernels.txt."""
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # a read-only install and no home folder: compile in every process
         _Notice.outlook = "no folder can hold their cache, so set NUMBA_CACHE_DIR to one that can be written"
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    portable.offer(compiled)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """Compile a small function that only kernels call."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def compile_quietly() -> None:
+    """Leaves out the notice, for a process whose purpose is to compile."""
+    _Notice.given = True
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
