@@ -1,6 +1,9 @@
 """A real MinIO on 127.0.0.1, which speaks S3. The program `minio` is looked for on PATH."""
 
+import hashlib
+import json
 import os
+import shutil
 import signal
 import subprocess
 import urllib.request
@@ -14,6 +17,14 @@ from .pipeline import until
 BUCKET = "states"
 KEY, SECRET = "dummy-key-id", "dummy-secret-key"
 _OFFLINE = {"MINIO_UPDATE": "off", "MINIO_BROWSER": "off", "MINIO_CALLHOME_ENABLE": "off"}
+
+
+def require_minio() -> None:
+    """Skip a test if there is no MinIO, or fail it in CI."""
+    import pytest  # the soak uses this module without it
+
+    if not shutil.which("minio"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("minio is not on PATH")
 
 
 class Minio:
@@ -66,6 +77,14 @@ class Minio:
 
     def resume(self) -> None:
         self._process.send_signal(signal.SIGCONT)
+
+    def set_quota(self, size: int) -> None:
+        """Make the bucket refuse every object of at least `size` bytes, as a full one does. 0 lifts the quota."""
+        body = json.dumps({"quota": size, "size": size, "quotatype": "hard"})
+        signing = ["--aws-sigv4", "aws:amz:us-east-1:s3", "--user", f"{KEY}:{SECRET}"]
+        signing += ["--header", f"x-amz-content-sha256: {hashlib.sha256(body.encode()).hexdigest()}"]
+        url = f"{self.endpoint}/minio/admin/v3/set-bucket-quota?bucket={BUCKET}"
+        subprocess.run(["curl", "-fsS", "--noproxy", "*", "-X", "PUT", "--data", body, *signing, url], check=True)
 
     def _is_ready(self) -> bool:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -19,7 +19,11 @@ def open_store(location: str) -> CheckpointStore:
         raise MismatchError(
             f"{location} holds the state of many graphs, made with --graph-field: give that flag, or an empty place"
         )
-    return TakeoverStore(open_objects(location)) if is_url(location) else FolderStore(Path(location))
+    if is_url(location):
+        return TakeoverStore(open_objects(location))
+    if any(Path(location).glob("starts/*/checkpoint-*")):
+        raise MismatchError(f"{location} is a copy of a bucket: put its newest checkpoint alone into an empty folder")
+    return FolderStore(Path(location))
 
 
 def holds_many_graphs(location: str) -> bool:
