@@ -44,7 +44,7 @@ _CAUSES: list[tuple[str, type[DiskError], str]] = [
     (r"Invalid Access Key", DiskError, "the account's key is not Base64"),
     (r"Unable to (open|decode) service account", DiskError, "the service account's key cannot be read"),
     (r"BadScheme|URL scheme is not allowed", DiskError, "the endpoint must use https"),
-    (r"StartTooLarge|Range started at", DiskError, "it ends before the bytes that were asked for"),
+    (r"StartTooLarge|range start must not be greater", DiskError, "it ends before the bytes that were asked for"),
     (
         r"/latest/api/token|/computeMetadata/|/metadata/identity/",
         StoreOutageError,
