@@ -2,7 +2,7 @@
 
 import { byId, counted, element, fill, number, quoted } from "./text.js";
 
-const PAGE = 15;
+const PAGE = 20;
 
 /** The choice is kept in the address's fragment, so that it can be bookmarked and survives a reload. */
 export const chosenGraph = () => new URLSearchParams(location.hash.slice(1)).get("graph");
