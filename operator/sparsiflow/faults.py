@@ -10,6 +10,8 @@ Point: TypeAlias = Literal[
     "checkpoint-synced",
     "checkpoint-renamed",
     "checkpoint-done",
+    "catalog-written",
+    "catalog-committed",
     "recovered",
     "chunk-sent",
     "transaction-written",

@@ -95,4 +95,4 @@ class _PlainLogs:
         return 1_000_000
 
     def join(self, group: str, topics: Sequence[str]) -> Member:
-        raise SettingsError(f"the transport {self._name} has no consumer groups, which workers need")
+        raise SettingsError(f"the transport {self._name} has no consumer groups, which workers and --graph-field need")

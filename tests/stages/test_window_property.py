@@ -124,7 +124,9 @@ def test_a_window_equals_a_filter_of_the_events(seed, tmp_path):
         done = False
         while not done:  # each round is a start after a crash
             state = State.load(checkpoint.parse((tmp_path / "checkpoint").read_bytes()), KIND, settings)
-            with Consumer(log, log, Applier(state, reader, "dead-letter", print)) as consumer:
+            with Consumer(
+                log, log, state, Applier(state.graph, state.ledger, reader, "dead-letter", print)
+            ) as consumer:
                 while not (done := consumer.caught_up and state.graph.settled) and rng.random() > 0.03:
                     try:
                         consumer.step(0, finishing=consumer.caught_up or rng.random() < 0.5)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple, Self
 
 from sparsiflow_sketches.updates.options import require_same
@@ -72,9 +72,7 @@ class State:
 
     def notes(self) -> Notes:
         """The graph's, after a doubt about any records that never reached it."""
-        lost = ", ".join(map(shown, self.ledger.lost[:5]))
-        doubts = [f"{lost} expired unread; rebuild from a full copy of the input"] if lost else []
-        return Notes(doubts=doubts).joined(self.graph.notes())
+        return Notes(doubts=loss_doubts(self.ledger.lost)).joined(self.graph.notes())
 
     def write(self, file: BinaryIO) -> None:
         graph, settings = self.graph, self.graph.settings
@@ -89,6 +87,11 @@ class State:
             selection=graph.selection,
         )
         write(file, plain_values(header, self.ledger, graph.tally), graph.sections())
+
+
+def loss_doubts(lost: Sequence[Range]) -> list[str]:
+    ranges = ", ".join(map(shown, lost[:5]))
+    return [f"{ranges} expired unread; rebuild from a full copy of the input"] if lost else []
 
 
 def without_seed(identity: Mapping[str, Any]) -> dict[str, Any]:

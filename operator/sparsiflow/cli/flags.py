@@ -49,6 +49,7 @@ _TITLES = {  # by settings class, in the order of the help
     "WorkerSettings": "the deltas",
     "SubscribeSettings": "the result",
     "RunSettings": "publishing and checkpoints",
+    "GroupSettings": "a graph for each key",
     "MembersSettings": "communities",
     "CommunitySettings": "communities",
     "HttpSettings": "metrics, health and the live page",

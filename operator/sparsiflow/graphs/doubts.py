@@ -1,15 +1,16 @@
 """What has gone into a graph, and why its result may be wrong although the sketch is right."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from operator import add
-from typing import Self
+from typing import NamedTuple, Self
 
 import msgspec
 from msgspec.structs import astuple
 
 from ..protocols.formats import Notice
 from ..protocols.transports import Partition
+from ..stages.contract import Stage
 from ..wire.messages import Count
 
 log = logging.getLogger(__name__)
@@ -20,6 +21,21 @@ ANY_TABLE = ""
 _MOST_DOUBTS, _MOST_TYPES = 20, 8
 _LARGE_SHARE = 0.1
 _CLEARING = "start on an empty --state-dir, or, once the graph is mended, give --clear-doubts for one start"
+
+
+class Omission(NamedTuple):
+    """Why a graph is wrong for want of some records."""
+
+    kind: str
+    text: str
+    time: int | None = None
+    """Of the newest of them, if that is known."""
+    lasting: bool = False
+    """Whether it holds even after a window has passed them."""
+
+    def is_kept_by(self, stages: Iterable[Stage]) -> bool:
+        """Hand it to the first stage that knows when it ends, and say whether there was one."""
+        return not self.lasting and any(stage.keep_doubt(self.text, self.time) for stage in stages)
 
 
 class Cleared(msgspec.Struct, frozen=True):
@@ -52,6 +68,17 @@ class Tally(msgspec.Struct, kw_only=True):
             self.doubts[kind] = text
             self.revision += 1
             log.warning("the reports will not vouch for epsilon: %s", text)
+
+    def omit(self, omission: Omission, stages: Iterable[Stage]) -> None:
+        if not omission.is_kept_by(stages):
+            self.doubt(omission.kind, omission.text)
+
+    def count_refusal(self, omissions: Iterable[Omission], stages: Sequence[Stage]) -> None:
+        """Count a dead letter, with what it means for the graph that has these stages."""
+        for omission in omissions:
+            self.omit(omission, stages)
+        self.dead_letters += 1
+        self.revision += 1
 
     def heed(self, notice: Notice, partition: Partition, keyed: bool) -> None:
         """Take in what a format has noticed. Rows that are `keyed` may come again without harm."""

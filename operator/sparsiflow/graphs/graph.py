@@ -4,8 +4,8 @@ import dataclasses
 import logging
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial, reduce
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Self
 
 from sparsiflow_sketches.base.arrays import available_memory
@@ -16,10 +16,11 @@ from sparsiflow_sketches.updates.options import require_same
 from ..plugins import SketchAbilities
 from ..protocols import Batch, Sketch, SketchKind, SketchSettings
 from ..protocols.batch import TIME_FIELD
-from ..stages.contract import Notes, Onward, Stage
+from ..protocols.transports import Records
+from ..stages.contract import Notes, Stage, pass_through
 from ..stages.events import Events
 from ..stages.selection import Selection
-from .doubts import Tally
+from .doubts import Omission, Tally
 
 log = logging.getLogger(__name__)
 
@@ -105,10 +106,12 @@ class Graph:
 
     def take(self, events: Events) -> None:
         """Pass events through the stages and into the sketch, all or none."""
-        onward: Onward = self._reach_sketch
-        for stage in reversed(self.stages):
-            onward = partial(stage.take, onward=onward)
-        self.tally.updates += onward(events)
+        self.tally.updates += pass_through(self.stages, events, self._reach_sketch)
+
+    def note_refusal(self, record: Records, omissions: Sequence[Omission]) -> int:
+        """Count a dead letter, and give its number."""
+        self.tally.count_refusal(omissions, self.stages)
+        return self.tally.dead_letters
 
     def add(self, batch: Batch) -> None:
         if len(batch):

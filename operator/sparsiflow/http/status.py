@@ -107,6 +107,10 @@ class Status:
         """Whether there is a graph for each key. Then nothing here describes a single result."""
         return self.graphs is not None
 
+    def begin_many_graphs(self) -> None:
+        self.graphs = self.graphs_in_memory = self.graphs_doubted = self.graphs_unpublished = 0
+        self.partitions = self.results = 0
+
     def note_refusal(self, where: str, cause: str) -> None:
         others = (known for known in self.refusals if known.where != where)  # a restart meets some again
         self.refusals = (Refused(where, cause), *others)[:_REFUSALS]

@@ -35,6 +35,19 @@ class Generation(NamedTuple):
     """False if it says nothing that the generation before did not."""
 
 
+class Before(NamedTuple):
+    """The last generation that another process made."""
+
+    columns: Table
+    report: Mapping[str, Any]
+    communities: Communities | None
+
+    @classmethod
+    def published(cls, found: Publication) -> "Before":
+        known = Communities.restored(found.members, found.memory) if found.members else None
+        return cls(found.columns, found.manifest.report, known)
+
+
 class Generations:
     """Owns a sketch. A graph's generation costs about what has changed; any other kind is recovered whole."""
 
@@ -44,7 +57,7 @@ class Generations:
         settings: SketchSettings,
         sketch: Sketch,
         resolution: float | None = None,
-        previous: Publication | None = None,
+        previous: Before | None = None,
         steady: bool = False,
     ) -> None:
         """With a `resolution`, graphs have communities, which go on from those that were published `previous`ly.
@@ -57,10 +70,10 @@ class Generations:
             if type(sketch) is GraphSketch
             else _WholeRecovery(sketch, settings, near, steady)
         )
-        self._previous, self._report = previous, previous.manifest.report if previous else {}
+        self._previous, self._report = previous, previous.report if previous else {}
         self._tracker = None
         if resolution is not None and type(sketch) is GraphSketch:
-            known = Communities.restored(previous.members, previous.memory) if previous and previous.members else None
+            known = previous.communities if previous else None
             self._tracker = CommunityTracker(resolution, int(sketch.identity["seed"]), known)
 
     def apply(self, batch: Batch) -> None:

@@ -144,7 +144,10 @@ class _Process:
             return [pickle.dumps(str(error))]
 
     def _catch_up(self, start: Start | None, journal: Iterable[Batch | bytes]) -> None:
-        from .generations import Generations  # it loads SciPy and Leiden, which the operator's process does without
+        from .generations import (  # it loads SciPy and Leiden, which the operator's process does without
+            Before,
+            Generations,
+        )
 
         if start:
             vars(self).pop("_generations", None)  # its memory is needed for the next
@@ -152,7 +155,10 @@ class _Process:
         if self._stored is not None:
             sketch, self._stored = self._kind.load(self._stored, self._settings), None
             if start:
-                self._generations = Generations(self._kind, self._settings, sketch, *start[1:])
+                before = Before.published(start.previous) if start.previous else None
+                self._generations = Generations(
+                    self._kind, start.settings, sketch, start.resolution, before, start.steady
+                )
             else:
                 self._generations.replace(sketch)
         for entry in journal:
@@ -162,16 +168,25 @@ class _Process:
                 self._generations.merge(self._kind.load(entry, self._settings))
 
 
+def plain(report: Report) -> Report:
+    """A report without NumPy's scalars."""
+    values: Report = msgspec.to_builtins(report, enc_hook=lambda scalar: scalar.item())
+    return values
+
+
+def whole_tables(generation: "Generation") -> Tables:
+    found = generation.communities
+    return Tables(Packed.of(generation.columns()), Packed.of(found.columns(), found.memory) if found else None)
+
+
 def _made(generation: "Generation", wanted: Wanted) -> Made:
     found, changes, whole = generation.communities, None, None
-    report = msgspec.to_builtins(generation.report, enc_hook=lambda scalar: scalar.item())  # NumPy's
     if generation.changes is not None and not (found and found.moved is None):
         moved = Packed.of(found.moved, found.memory) if found and found.moved else None
         changes = Tables(Packed.of(generation.changes), moved)
     if changes is None or changes.result.rows > wanted.most_changes:
-        members = Packed.of(found.columns(), found.memory) if found else None
-        whole = Tables(Packed.of(generation.columns()), members)
-    return Made(report, generation.rows, generation.is_news, whole, changes)
+        whole = whole_tables(generation)
+    return Made(plain(generation.report), generation.rows, generation.is_news, whole, changes)
 
 
 if __name__ == "__main__":

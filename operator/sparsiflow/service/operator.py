@@ -1,7 +1,6 @@
-"""The operator's loop: read, apply, checkpoint, publish."""
+"""The operator's loop for one graph: read, apply, checkpoint, publish. `group` has the loop for many."""
 
 import logging
-import time
 from contextlib import ExitStack, closing
 from functools import partial
 
@@ -14,8 +13,8 @@ from ..checkpoints.writing import Checkpointer, wait_for_store
 from ..plugins import Connection
 from ..protocols.transports import DivergedError, UnavailableError
 from ..settings.communities import CommunitySettings
-from ..settings.service import RUN_GROUPS, RunSettings
-from ..settings.sources import Sources
+from ..settings.service import RUN_GROUPS, GroupSettings, RunSettings
+from ..settings.sources import Sources, flag
 from ..topics.offsets import Offsets
 from ..topics.scanning import NewestResult
 from ..topics.watching import TopicWatcher
@@ -23,13 +22,12 @@ from ..transports import connect
 from .consuming.consumer import Consumer
 from .consuming.dead_letters import DeadLetters, recall_letters
 from .deltas.packing import Merger
-from .process import POLL_SECONDS, Process
+from .group.loop import GroupLoop
+from .process import Pace, Process
 from .publishing.publisher import Publisher
 from .publishing.schedule import PublishSchedule
 
 log = logging.getLogger(__name__)
-
-_QUIET_SECONDS, _QUIET_POLL_SECONDS = 5.0, 0.5
 
 
 class Operator(Process):
@@ -42,7 +40,14 @@ class Operator(Process):
 
     def _configure(self, sources: Sources) -> None:
         self._options = sources.load(RunSettings)
-        tables = self._options.edges_topic, self._options.communities_topic
+        self._sharing, self._many = sources.load(GroupSettings), bool(self._setup.decoder.settings.graph_field)
+        tables = [self._options.edges_topic, self._options.communities_topic]
+        if self._many:
+            self._options.require_many_graphs(self._settings)
+            self.status.begin_many_graphs()
+            tables.append(self._options.compacted_topics["checkpoints"])
+        elif given := [flag(name) for name in vars(self._sharing) if sources.is_flag(name)]:
+            raise SettingsError(f"{given[0]} needs --graph-field; to share the work on one graph, use `worker`")
         self._dead_topic = self._input.dead_letters_for(self._options.output_topic, *tables)
         self._options.require_records(self._settings.kind_name)
         self._resolution = self._options.resolution(sources.load(CommunitySettings), self._settings)
@@ -51,6 +56,12 @@ class Operator(Process):
             raise SettingsError("--input-topic is required (or --delta-topic, to merge what workers write)")
 
     def _run(self, cleanup: ExitStack) -> None:
+        if self._many:
+            GroupLoop(self._setup, self._options, self._sharing, self._resolution, self._going_on).run(cleanup)
+        else:
+            self._run_one_graph(cleanup)
+
+    def _run_one_graph(self, cleanup: ExitStack) -> None:
         patiently = partial(wait_for_store, max_outage=self._connection.max_outage, going_on=self._going_on)
         store = cleanup.enter_context(closing(patiently(lambda: open_store(self._options.state_dir))))
         self._state, saved_at = patiently(lambda: self._restore(store))
@@ -105,7 +116,9 @@ class Operator(Process):
         self._watcher = own(closing(TopicWatcher(transport, self._topics, self._connection.max_outage)))
         applier, merge = self._applier_for(state), Merger(state, self.status).take if merging else None
         self._refused, accept_loss = applier.refused, self._input.accept_loss
-        self._consumer = own(Consumer(transport, self._watcher, applier, accept_loss, self._holds_history, merge))
+        self._consumer = own(
+            Consumer(transport, self._watcher, state, applier, accept_loss, self._holds_history, merge)
+        )
         with store.taking_over():
             self._dead = own(closing(DeadLetters(transport, self._dead_topic, output, state.ledger, patience)))
             if self._http.page:
@@ -125,7 +138,7 @@ class Operator(Process):
 
     def _consume(self, resumed: bool) -> None:
         self._show()
-        self._busy = 0, time.monotonic()  # the count of updates, and the time, when there was last work
+        graph, pace = self._state.graph, Pace()
         while self._going_on():
             finishing = self._input.until_caught_up and self._consumer.caught_up
             if self._consumer.caught_up and self._state.graph.settled:
@@ -136,7 +149,8 @@ class Operator(Process):
                     resumed = False
             try:
                 if not self._refused:
-                    self._consumer.step(self._poll_seconds(), finishing)
+                    busy = self.status.lag > 0 or not graph.settled
+                    self._consumer.step(pace.poll_seconds(graph.tally.updates, busy), finishing)
                 self._dead.send(self._refused)
             except UnavailableError as error:
                 self._outage.note(error)
@@ -146,13 +160,6 @@ class Operator(Process):
                 self._checkpointer.step()
                 self._schedule.step()
             self._show()
-
-    def _poll_seconds(self) -> float:
-        """How long to wait for records. An operator that has had none for a while wakes less often."""
-        graph, now = self._state.graph, time.monotonic()
-        if self.status.lag or graph.tally.updates != self._busy[0] or not graph.settled:
-            self._busy = graph.tally.updates, now
-        return POLL_SECONDS if now < self._busy[1] + _QUIET_SECONDS else _QUIET_POLL_SECONDS
 
     def _save(self) -> None:
         while self._refused:

@@ -4,15 +4,17 @@ import threading
 import time
 from concurrent.futures import Future
 from contextlib import ExitStack
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from sparsiflow_sketches.errors import SparsiflowError
 
 from .. import plugins
 from ..background import in_background
+from ..checkpoints.format import Ledger
 from ..checkpoints.state import State
 from ..formats.decoder import Decoder
 from ..graphs.graph import Graph, StateLimit
+from ..graphs.shard import Shard
 from ..http.server import serving
 from ..http.status import Status
 from ..protocols import FormatSettings, Sketch, SketchKind, SketchSettings
@@ -21,13 +23,61 @@ from ..settings.http import HttpSettings
 from ..settings.service import InputSettings
 from ..settings.sources import Sources, from_keywords
 from ..settings.window import WindowSettings
-from ..stages.events import wall_clock
+from ..stages.events import EventReader, wall_clock
 from ..stages.selection import Selection, refuse_pairs
 from ..topics.watching import Outage
 from .consuming.applier import Applier
 
 POLL_SECONDS = 0.05
+_QUIET_SECONDS, _QUIET_POLL_SECONDS = 5.0, 0.5
 _EXIT_SECONDS = 600
+
+
+class Setup(NamedTuple):
+    """The settings of a process, with what is made of them before any broker is asked."""
+
+    connection: ConnectionSettings
+    input: InputSettings
+    http: HttpSettings
+    timing: WindowSettings
+    limit: StateLimit
+    settings: SketchSettings
+    kind: SketchKind
+    decoder: Decoder
+    selection: Selection
+    status: Status
+
+    @classmethod
+    def of(cls, sources: Sources) -> Self:
+        connection, input = sources.load(ConnectionSettings), sources.load(InputSettings)
+        http = sources.load(HttpSettings)
+        limit = StateLimit(input.max_state)
+        settings = limit.fitted(sources.load(SketchSettings))
+        kind: SketchKind = plugins.find("kinds", settings.kind_name)()
+        formats, timing = sources.load(FormatSettings), sources.load(WindowSettings)
+        decoder = Decoder(kind, formats.for_topics(input.input_topic))
+        refuse_pairs(input, timing, decoder)
+        selection = Selection.of(timing, formats, input.upsert, wall_clock())
+        return cls(connection, input, http, timing, limit, settings, kind, decoder, selection, Status())
+
+    def reader(self, selection: Selection) -> EventReader:
+        return selection.reader(self.decoder, self.input.max_message, self.timing.max_future)
+
+    def applier(self, graph: Graph | Shard, ledger: Ledger, reader: EventReader) -> Applier:
+        return Applier(graph, ledger, reader, self.input.on_error, self.status.note_refusal)
+
+
+class Pace:
+    """Says how long to wait for records. An operator that has had none for a while wakes less often."""
+
+    def __init__(self) -> None:
+        self._updates, self._busy_at = 0, time.monotonic()
+
+    def poll_seconds(self, updates: int, busy: bool) -> float:
+        now = time.monotonic()
+        if busy or updates != self._updates:
+            self._updates, self._busy_at = updates, now
+        return POLL_SECONDS if now < self._busy_at + _QUIET_SECONDS else _QUIET_POLL_SECONDS
 
 
 class Process:
@@ -35,17 +85,10 @@ class Process:
 
     def __init__(self, sources: Sources | None = None, /, **settings: Any) -> None:
         sources = sources or from_keywords(self._GROUPS, settings)
-        self.status = Status()
-        self._connection = sources.load(ConnectionSettings)
-        self._input = sources.load(InputSettings)
-        self._http = sources.load(HttpSettings)
-        self._limit = StateLimit(self._input.max_state)
-        self._settings = self._limit.fitted(sources.load(SketchSettings))
-        self._kind: SketchKind = plugins.find("kinds", self._settings.kind_name)()
-        formats, self._timing = sources.load(FormatSettings), sources.load(WindowSettings)
-        self._decoder = Decoder(self._kind, formats.for_topics(self._input.input_topic))
-        refuse_pairs(self._input, self._timing, self._decoder)
-        self._selection = Selection.of(self._timing, formats, self._input.upsert, wall_clock())
+        self._setup = setup = Setup.of(sources)
+        self.status, self._connection, self._input, self._http = setup.status, setup.connection, setup.input, setup.http
+        self._kind, self._settings, self._limit = setup.kind, setup.settings, setup.limit
+        self._timing, self._selection = setup.timing, setup.selection
         self._outage = Outage(self._connection.max_outage)
         self._stopping = False  # not an Event: a signal handler must not take a lock
         self._started = threading.Lock()
@@ -92,8 +135,7 @@ class Process:
         return Graph(self._kind, self._settings, sketch, limit=self._limit).select(self._selection)
 
     def _applier_for(self, state: State) -> Applier:
-        reader = state.graph.selection.reader(self._decoder, self._input.max_message, self._timing.max_future)
-        return Applier(state, reader, self._input.on_error, self.status.note_refusal)
+        return self._setup.applier(state.graph, state.ledger, self._setup.reader(state.graph.selection))
 
     def _configure(self, sources: Sources) -> None:
         raise NotImplementedError

@@ -8,7 +8,7 @@ from sparsiflow_sketches.errors import SettingsError
 
 from .communities import CommunitySettings, why_no_communities
 from .connection import ConnectionSettings
-from .declare import duration, one_of, setting, size, switch
+from .declare import duration, one_of, setting, size, switch, whole
 from .formats import FormatSettings
 from .http import HttpSettings
 from .sketch import SketchSettings
@@ -60,7 +60,9 @@ class InputSettings:
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
     output_topic: str = setting(MISSING, "where results go; made if missing", topic_name, metavar="TOPIC")
-    state_dir: str = setting(MISSING, "the folder of the checkpoints; made if missing", metavar="DIR")
+    state_dir: str = setting(
+        MISSING, "the checkpoints' folder, made if missing, or a URL of S3, GCS or Azure", metavar="DIR"
+    )
     edges_topic: str | None = setting(
         None, "also keep the newest sparsifier here, as a JSON record for each edge", topic_name, metavar="TOPIC"
     )
@@ -79,6 +81,24 @@ class RunSettings:
     )
     recovery_timeout: float = setting(3600.0, "limit on making one result (default: 1h)", duration, metavar="TIME")
 
+    @property
+    def compacted_topics(self) -> dict[str, str]:
+        """The topics that an operator of many graphs publishes to, by their roles."""
+        topics = {
+            "output": self.output_topic,
+            "checkpoints": f"{self.output_topic}.checkpoints",
+            "edges": self.edges_topic,
+            "communities": self.communities_topic,
+        }
+        return {role: topic for role, topic in topics.items() if topic}
+
+    def require_many_graphs(self, sketch: SketchSettings) -> None:
+        """Refuse what does not work with a graph for each key."""
+        if self.whole_every is not None:
+            raise SettingsError("--whole-every does not work with --graph-field: each result of a graph is whole")
+        if sketch.engine == "paper":
+            raise SettingsError("--engine paper does not work with --graph-field; use the default engine")
+
     def require_records(self, kind: str) -> None:
         """Refuse an edges topic for a kind whose results have no records."""
         if self.edges_topic and kind not in ("graph", "rows"):
@@ -92,6 +112,16 @@ class RunSettings:
         if cause and communities != CommunitySettings() and not self.no_communities:
             raise SettingsError(f"--resolution needs communities, but {cause}")
         return None if cause else communities.resolution
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupSettings:
+    group: str | None = setting(
+        None, "with --graph-field, share the input's partitions with the operators of this group", metavar="NAME"
+    )
+    max_graphs: int = setting(
+        100_000, "with --graph-field, stop at more graphs than this; in a group, for each partition", whole, metavar="N"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,5 +157,5 @@ class SubscribeSettings:
 
 
 _SHARED = (SketchSettings, FormatSettings, WindowSettings, HttpSettings)
-RUN_GROUPS = (ConnectionSettings, InputSettings, RunSettings, CommunitySettings, *_SHARED)
+RUN_GROUPS = (ConnectionSettings, InputSettings, RunSettings, GroupSettings, CommunitySettings, *_SHARED)
 WORKER_GROUPS = (ConnectionSettings, InputSettings, WorkerSettings, *_SHARED)

@@ -44,6 +44,10 @@ class Sources:
     def __contains__(self, name: str) -> bool:
         return name in self._given
 
+    def is_flag(self, name: str) -> bool:
+        """Whether a setting was given to this very command, and not in a file or environment that others share."""
+        return name in self._given and self._given[name][1] == flag(name)
+
     def load(self, group: type[Group]) -> Group:
         values = {}
         for field, setting in declared(group):

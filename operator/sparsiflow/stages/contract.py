@@ -1,8 +1,10 @@
 """What a stage is, and what it may ask of the graph that it belongs to."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+from sparsiflow_sketches.base.arrays import Words
 from sparsiflow_sketches.result.report import Report
 from sparsiflow_sketches.storage.envelope import Buffer
 
@@ -52,9 +54,8 @@ class Source(NamedTuple):
 
 
 class Host(Protocol):
-    """A graph, as its stages see it."""
+    """A graph or a shard, as its stages see it."""
 
-    sketch: Sketch
     fields: Sequence[Field]
 
     def add(self, batch: Batch) -> None:
@@ -63,16 +64,22 @@ class Host(Protocol):
     def check_room(self, updates: int, more_bytes: int = 0) -> None:
         """Raise TooLargeError if that much more could not be held."""
 
-    def new_sketch(self) -> Sketch:
-        """An empty sketch with the same settings and seed."""
-
-    def clear_sketch(self) -> None: ...
-
     def doubt(self, kind: str, text: str) -> None:
         """Stop vouching for results, until `--clear-doubts`."""
 
     def revise(self) -> None:
         """Note that the result or its report has changed, although no update has come."""
+
+
+class SketchHost(Host, Protocol):
+    """A graph, for a stage that rebuilds its sketch."""
+
+    sketch: Sketch
+
+    def new_sketch(self) -> Sketch:
+        """An empty sketch with the same settings and seed."""
+
+    def clear_sketch(self) -> None: ...
 
 
 class Stage(Protocol):
@@ -139,3 +146,34 @@ class Stage(Protocol):
 
     def close(self) -> None:
         return
+
+    # The rest is asked only where there is a graph for each key.
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing would be lost by forgetting it, once its graph has no edge."""
+        return True
+
+    @property
+    def next_change(self) -> int | None:
+        """When the wall clock will give it work, although no record comes."""
+        return None
+
+    def released(self) -> Words | None:
+        """A graph's stage gives the keys that have lost their rows since the last call, by no record's doing."""
+        return None
+
+    def release(self, keys: Words, graph: str) -> None:
+        """A shard's stage hears of those."""
+        return
+
+    def graphs_of(self, record: Records) -> list[str]:
+        """A shard's stage names the graph that holds what a refused record should have replaced."""
+        return []
+
+
+def pass_through(stages: Sequence[Stage], events: Events, end: Onward) -> int:
+    """Hand events to each stage in turn, and then to `end`."""
+    for stage in reversed(stages):
+        end = partial(stage.take, onward=end)
+    return end(events)

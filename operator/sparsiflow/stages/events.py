@@ -3,21 +3,28 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsiflow_sketches.base.arrays import Bools, Ints
+from sparsiflow_sketches.base.arrays import Array, Bools, Ints
 from sparsiflow_sketches.errors import InvalidUpdateError, SparsiflowError
+from sparsiflow_sketches.graph.vertices import packed
+from sparsiflow_sketches.updates.names import Texts
 
 from ..formats.decoder import NO_UPDATES, Decoder
-from ..protocols import Batch
+from ..protocols import Batch, Field
 from ..protocols.batch import TIME_FIELD
 from ..protocols.transports import Records
 from ..updates.times import UnknownUnitError, shown_time
 
 NEVER = -(2**62)
 """A time before any other."""
+LATEST = 2**63 - 1
+EVENT_TIME = Field("@time", "index")
+"""Each update's time in milliseconds, while it waits to be dealt out to one of many graphs."""
+KEY_FIELDS = Field("@key", "index"), Field("@key2", "index")
+"""Likewise under `--upsert`, the two words of its key's digest."""
 _EARLY = 10**11  # 1973; times that begin at 0 pass through those that look like seconds
 
 
@@ -40,6 +47,16 @@ class Events(NamedTuple):
     select: Callable[[Bools], Batch]
     is_edge: Bools | None = None
     """Under `--upsert`, for each record whether it has a row, and so an event."""
+
+    @classmethod
+    def of(cls, runs: Sequence[Records], batch: Batch, times: Any, is_edge: Bools | None = None) -> "Events":
+        """An event for each update."""
+        return cls(runs, times, np.ones(len(times), bool), lambda chosen: _taken(batch, chosen), is_edge)
+
+    @classmethod
+    def as_one(cls, runs: Sequence[Records], batch: Batch) -> "Events":
+        """One event for all the updates, which no later stage tells apart."""
+        return cls(runs, np.zeros(1, np.int64), np.ones(1, bool), lambda _: batch)
 
     def only(self, chosen: Bools) -> "Events":
         """The same events, of which no others than the `chosen` count."""
@@ -103,7 +120,7 @@ class EventReader:
                 times = np.asarray(batch.columns[TIME_FIELD.name]).view(np.int64)
             else:
                 times = self._timestamps(run, is_edge)
-            return Events(runs, times, np.ones(len(times), bool), lambda chosen: _taken(batch, chosen), is_edge)
+            return Events.of(runs, batch, times, is_edge)
         times = np.zeros(1, np.int64)
         if self._timed:
             times = self._timestamps(run, None if all(run.values) else [value is not None for value in run.values])
@@ -133,6 +150,23 @@ class EventReader:
 
     def _is_too_far_ahead(self, time: int) -> bool:
         return self._max_future is not None and time > wall_clock() + self._max_future * 1000
+
+
+def copied(batch: Batch, rows: Array | slice = slice(None)) -> Batch:
+    """Some updates, with texts of their own, so that they do not keep those of all the others in memory."""
+    columns = {name: column[rows] for name, column in batch.columns.items()}
+    for name, column in columns.items():
+        if isinstance(column, Texts):
+            data, end = packed(column)
+            columns[name] = Texts(data, end - (column.end - column.start), end)
+    return Batch(batch.sign[rows], columns)
+
+
+def bytes_of(batch: Batch) -> int:
+    sizes = (
+        one.data.nbytes + 16 * len(one) if isinstance(one, Texts) else one.nbytes for one in batch.columns.values()
+    )
+    return int(batch.sign.nbytes + sum(sizes))
 
 
 def _taken(batch: Batch, chosen: Bools) -> Batch:

@@ -13,14 +13,16 @@ from ..settings.service import InputSettings
 from ..settings.sources import flag
 from ..settings.window import Frame, WindowSettings
 from ..updates.times import shown_time
-from .contract import Host, Stage
-from .events import EventReader
+from .contract import Host, SketchHost, Stage
+from .events import EventReader, wall_clock
 from .repeats import RepeatedKeys
 from .since import Since
+from .upsert.by_graph import GraphRows, KeyRouting
 from .upsert.rows import KeyedRows
 from .upsert.stage import Upsert
 from .window.expiry import ReplayingWindow
-from .window.stage import KeyedWindow
+from .window.held import HeldEvents
+from .window.stage import HoldingWindow
 
 _MEANING = ("format", "op_words", "deleted_when", "schema", "schema_message", "time_unit", "time_format")
 
@@ -66,7 +68,7 @@ class Selection(msgspec.Struct, frozen=True, kw_only=True):
         }
         return {name: value for name, value in flags.items() if value} | (self.decoding if self.timed else {})
 
-    def stages(self, host: Host, sections: Mapping[str, memoryview]) -> list[Stage]:
+    def stages(self, host: SketchHost, sections: Mapping[str, memoryview]) -> list[Stage]:
         """The stages in the order in which events pass them, each from its section of a checkpoint if it has one."""
         stages: list[Stage] = []
         frame, clock = self.frame, self.clock or "event"
@@ -74,7 +76,7 @@ class Selection(msgspec.Struct, frozen=True, kw_only=True):
             stages.append(Since(self.since, seeks=not (frame or self.upsert)))
         if self.upsert:
             rows = _upsert(host, frame is not None, sections)
-            stages += [KeyedWindow(host, frame, clock, sections.get("window"), rows), rows] if frame else [rows]
+            stages += [HoldingWindow(host, frame, clock, sections.get("window"), rows), rows] if frame else [rows]
         elif frame:
             stages.append(
                 ReplayingWindow(host, frame, clock, sections.get("window", sections.get("annex")), self.since)
@@ -82,6 +84,28 @@ class Selection(msgspec.Struct, frozen=True, kw_only=True):
         else:
             stages.append(RepeatedKeys(host, sections.get(RepeatedKeys.name, b"")))
         return stages
+
+    def shard_stages(self, host: Host, sections: Mapping[str, memoryview]) -> list[Stage]:
+        """With a graph for each key, the stages that records pass before their updates are dealt out."""
+        floors = [] if self.since is None else [self.since]
+        frame = self.frame if self.clock == "wall" and not self.upsert else None
+        floors += [frame.start(wall_clock())] if frame else []
+        stages: list[Stage] = [Since(max(floors), not self.upsert, frame is not None)] if floors else []
+        if self.upsert:
+            return [*stages, KeyRouting.restored(host, False, sections.get(KeyRouting.name))]
+        return [*stages, RepeatedKeys(host, sections.get(RepeatedKeys.name, b""))]
+
+    def own_stages(self, host: Host, sections: Mapping[str, memoryview], limit: Stage) -> list[Stage]:
+        """Those that each of the graphs has for itself. The `limit` stands before the one that holds rows or events."""
+        frame = self.frame
+        if not frame:
+            return [limit, GraphRows(host, False, sections.get(GraphRows.name))] if self.upsert else [limit]
+        holder = (
+            GraphRows(host, True, sections.get(GraphRows.name))
+            if self.upsert
+            else HeldEvents(host, sections.get(HeldEvents.name))
+        )
+        return [HoldingWindow(host, frame, self.clock or "event", sections.get("window"), holder), limit, holder]
 
     def reader(self, decoder: Decoder, max_message: int, max_future: float) -> EventReader:
         """What makes the events that these stages need."""
@@ -125,9 +149,7 @@ def _gives_meaning(setting: str) -> bool:
 def _upsert(host: Host, timed: bool, sections: Mapping[str, memoryview]) -> Upsert:
     if "annex" in sections:  # a checkpoint of version 2
         return Upsert(host, KeyedRows.from_bytes(host.fields, False, sections["annex"], False), sections["header"])
-    if Upsert.name in sections:
-        return Upsert.restored(host, timed, sections[Upsert.name])
-    return Upsert(host, KeyedRows(host.fields, timed))
+    return Upsert.restored(host, timed, sections.get(Upsert.name))
 
 
 def refuse_pairs(input: InputSettings, timing: WindowSettings, decoder: Decoder) -> None:
@@ -141,6 +163,11 @@ def refuse_pairs(input: InputSettings, timing: WindowSettings, decoder: Decoder)
         raise SettingsError(
             f"{flags[0]} does not work with `worker` and --delta-topic, since a worker remembers nothing from one "
             "delta to the next; let `run` read the input itself" + (", or give a time" if "age" in flags[0] else "")
+        )
+    if input.delta_topic and decoder.settings.graph_field:
+        raise SettingsError(
+            "--graph-field does not work with `worker` and --delta-topic; to share the work, start several "
+            "`run --group NAME`"
         )
     if input.upsert and not decoder.reads_rows:
         name = decoder.settings.format

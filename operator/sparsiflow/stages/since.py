@@ -12,12 +12,15 @@ log = logging.getLogger(__name__)
 class Since(Stage):
     name = "since"
 
-    def __init__(self, time: int, seeks: bool) -> None:
-        """It `seeks` unless a later stage has a use for old records, or seeks further itself."""
-        self._time, self._seeks = time, seeks
+    def __init__(self, time: int, seeks: bool, moves: bool = False) -> None:
+        """It `seeks` unless a later stage has a use for old records, or seeks further itself.
+
+        A time that `moves` is later at each start, as that of a window on the wall clock is.
+        """
+        self._time, self._seeks, self._moves = time, seeks, moves
 
     def open(self, source: Source) -> None:
-        if self._seeks and has_new_partitions(source):
+        if self._seeks and (self._moves or has_new_partitions(source)):
             seek(source, self._time)
 
     def take(self, events: Events, onward: Onward) -> int:

@@ -54,6 +54,13 @@ class Offsets:
     def begin(self, partition: Partition, topic_id: str, start: int, epoch: int = -1) -> None:
         self._ranges[partition] = Range(partition.topic, topic_id, partition.number, start, start, epoch)
 
+    def put(self, ranges: Iterable[Range]) -> None:
+        self._ranges |= {partition_of(read): read for read in ranges}
+
+    def drop(self, partitions: Iterable[Partition]) -> None:
+        for partition in partitions:
+            del self._ranges[partition]
+
     def advance(self, partition: Partition, end: int, epoch: int = -1) -> None:
         if end != self._ranges[partition].end:
             self._ranges[partition] = replace(self._ranges[partition], end=end, epoch=epoch)

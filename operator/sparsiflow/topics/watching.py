@@ -46,8 +46,8 @@ def settled(transport: Transport | Connection, name: str, patience: float = 2.0)
 class Outage:
     """Puts up with a broker that is away, for a while."""
 
-    def __init__(self, limit: float) -> None:
-        self._limit = limit
+    def __init__(self, limit: float, log_level: int = logging.WARNING) -> None:
+        self._limit, self._log_level = limit, log_level
         self._since: float | None = None
 
     @property
@@ -57,7 +57,7 @@ class Outage:
     def note(self, error: UnavailableError) -> None:
         if self._since is None:
             self._since = time.monotonic()
-            log.warning("%s; trying again for %gs", error, self._limit)
+            log.log(self._log_level, "%s; trying again for %gs", error, self._limit)
         if time.monotonic() - self._since >= self._limit:
             raise TransportError(f"{error}; gave up after {self._limit:g}s (--max-outage)") from error
         time.sleep(0.2)

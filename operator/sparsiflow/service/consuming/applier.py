@@ -6,7 +6,10 @@ from contextlib import suppress
 
 from sparsiflow_sketches.errors import InvalidUpdateError, SettingsError, SparsiflowError, TooLargeError
 
-from ...checkpoints.state import State
+from ...checkpoints.format import Ledger
+from ...graphs.doubts import Omission
+from ...graphs.graph import Graph
+from ...graphs.shard import Shard
 from ...protocols.transports import Records
 from ...stages.events import EventReader
 from ...topics.inputs import part, sift
@@ -27,9 +30,14 @@ class Applier:
     """Whenever `take` returns or raises a SparsiflowError, the ledger says exactly what the graph holds."""
 
     def __init__(
-        self, state: State, reader: EventReader, on_error: str, on_refusal: Callable[[str, str], None]
+        self,
+        graph: Graph | Shard,
+        ledger: Ledger,
+        reader: EventReader,
+        on_error: str,
+        on_refusal: Callable[[str, str], None],
     ) -> None:
-        self.state, self.reader, self._decoder = state, reader, reader.decoder
+        self._graph, self._ledger, self.reader, self._decoder = graph, ledger, reader, reader.decoder
         self._on_error, self._on_refusal = on_error, on_refusal
         self.refused: list[Refusal] = []
         """They are counted in the graph's tally, so they must be written before its offsets are saved."""
@@ -45,7 +53,7 @@ class Applier:
             with suppress(SparsiflowError):  # then each has its turn
                 self._apply(*polled)
                 for records in polled:
-                    self.state.ledger.inputs.pass_over(records)
+                    self._ledger.inputs.pass_over(records)
                 self.unfinished = []
         self.resume()
 
@@ -56,16 +64,16 @@ class Applier:
                 sift(records, self._done, len(records.offsets), self._apply, self._refuse, self._passed)
             except _CrowdedError:
                 return
-            self.state.ledger.inputs.pass_over(records)
+            self._ledger.inputs.pass_over(records)
             self.unfinished, self._done = self.unfinished[1:], 0
 
     def _passed(self, count: int) -> None:
-        self.state.ledger.inputs.pass_over(self.unfinished[0], count)
+        self._ledger.inputs.pass_over(self.unfinished[0], count)
         self._done = count
 
     def _apply(self, *runs: Records) -> None:
         """All or nothing."""
-        graph = self.state.graph
+        graph = self._graph
         try:
             graph.take(self.reader.admit(runs))
         except UnknownUnitError as error:
@@ -77,8 +85,8 @@ class Applier:
 
     def _look_over(self, run: Records) -> None:
         """Notice what accepted records show beside their updates. It must not raise, for they have been applied."""
-        tally, nulls = self.state.graph.tally, 0 if all(run.values) else sum(value is None for value in run.values)
-        self.state.ledger.nulls += nulls
+        tally, nulls = self._graph.tally, 0 if all(run.values) else sum(value is None for value in run.values)
+        self._ledger.nulls += nulls
         if nulls < len(run.values):
             self._refused_in_a_row = 0
         with suppress(SparsiflowError):  # a record from before --since need not be readable
@@ -95,10 +103,10 @@ class Applier:
                 tally.doubt("tombstone", f"a null value removes a key at {where}, and was skipped; give --upsert")
 
     def _refuse(self, record: Records, error: SparsiflowError) -> None:
-        tally, cause = self.state.graph.tally, f"{error!s:.1000}".encode(errors="replace").decode()
+        cause = f"{error!s:.1000}".encode(errors="replace").decode()
         partition, offset = record.partition, record.offsets[0]
         where = f"{partition} offset {offset}"
-        if isinstance(error, TooLargeError) and self.state.graph.make_room():
+        if isinstance(error, TooLargeError) and self._graph.make_room():
             raise _CrowdedError
         if not isinstance(error, InvalidUpdateError):
             kind = SettingsError if isinstance(error, SettingsError) else SparsiflowError
@@ -107,27 +115,25 @@ class Applier:
             raise InvalidUpdateError(
                 f"bad message at {where}: {cause}; --on-error dead-letter would set it aside"
             ) from error
-        self._doubt(record, where, cause)
-        topic_id = self.state.ledger.inputs.topic_id(partition.topic) or ""
+        number = self._graph.note_refusal(record, self._omissions(record, where, cause))
+        topic_id = self._ledger.inputs.topic_id(partition.topic) or ""
         self.refused.append(Refusal(partition, topic_id, offset, self._decoder.message(record), cause))
-        tally.dead_letters += 1
-        tally.revision += 1
         self._on_refusal(where, cause)
-        if tally.dead_letters <= _LOGGED or str(tally.dead_letters).rstrip("0") == "1":
-            log.warning("dead letter %d, from %s: %r", tally.dead_letters, where, cause)
+        if number <= _LOGGED or str(number).rstrip("0") == "1":
+            log.warning("dead letter %d, from %s: %r", number, where, cause)
 
-    def _doubt(self, record: Records, where: str, cause: str) -> None:
-        """Doubt the graph if a refused record would have changed it."""
-        graph = self.state.graph
+    def _omissions(self, record: Records, where: str, cause: str) -> list[Omission]:
+        """The doubts that follow from a refused record. There are none unless it would have changed the graph."""
         self._refused_in_a_row += 1
-        replaces, text = sum(stage.note_refusal(record) for stage in graph.stages), None
+        replaces, omissions = sum(stage.note_refusal(record) for stage in self._graph.stages), []
         if replaces or (record.values[0] and self._decoder.takes_away(record)):
-            kind, text = "refused", f"a delete or update was refused at {where}, so its edge stays: {cause:.400}"
-        elif self._decoder.names_ends(record):
-            kind, text = "left out", f"an insert was refused at {where}, so the result lacks it: {cause:.400}"
-        if text:
+            text = f"a delete or update was refused at {where}, so its edge stays: {cause:.400}"
             time = None if replaces else self.reader.time_of(record)  # the row that stays has a time of its own
-            if not any(stage.keep_doubt(text, time) for stage in graph.stages):
-                graph.doubt(kind, text)
+            omissions.append(Omission("refused", text, time))
+        elif self._decoder.names_ends(record):
+            text = f"an insert was refused at {where}, so the result lacks it: {cause:.400}"
+            omissions.append(Omission("left out", text, self.reader.time_of(record)))
         if self._refused_in_a_row == _MOST_IN_A_ROW:
-            graph.doubt("unread", f"{_MOST_IN_A_ROW} messages in a row were refused, up to {where}: {cause:.400}")
+            text = f"{_MOST_IN_A_ROW} messages in a row were refused, up to {where}: {cause:.400}"
+            omissions.append(Omission("unread", text, lasting=True))
+        return omissions

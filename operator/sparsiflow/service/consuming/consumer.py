@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 
+from ...checkpoints.state import State
 from ...plugins import Connection
 from ...protocols.transports import Records
 from ...stages.contract import Source
@@ -18,13 +19,14 @@ class Consumer(ExitStack):
         self,
         connection: Connection,
         watcher: TopicWatcher,
+        state: State,
         applier: Applier,
         accept_loss: bool = False,
         holds_history: bool = False,
         merge: Callable[[Sequence[Records]], None] | None = None,
     ) -> None:
         super().__init__()
-        self._graph, ledger = applier.state.graph, applier.state.ledger
+        self._graph, ledger = state.graph, state.ledger
         self._applier, self._take = applier, merge or applier.take
         self._stages = [] if merge else self._graph.stages
         source = Source(connection, watcher, applier.reader, ledger.inputs, ledger.lost, holds_history)
@@ -47,7 +49,8 @@ class Consumer(ExitStack):
     def step(self, timeout: float, finishing: bool) -> None:
         """Let a stage do what it owes, or else read on. No stage may wait when `finishing`, or when room is short."""
         hurried = finishing or self._graph.nbytes > self._graph.limit.bytes // 2
-        if not any(stage.work(timeout, self.lag > 0, hurried) for stage in self._stages):
+        behind = self.lag > 0
+        if not any(stage.work(timeout, behind, hurried) for stage in self._stages):
             if self._applier.unfinished:
                 self._applier.resume()
             elif polled := self._reader.poll(timeout):

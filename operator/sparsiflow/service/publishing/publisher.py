@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 
 from ... import faults
 from ...background import in_background
@@ -23,9 +23,9 @@ from ...topics.inputs import require_same_topic
 from ...topics.offsets import Offsets
 from ...topics.scanning import NewestResult, newest_manifest
 from ...topics.watching import require, settled
-from ...wire.chunks import stamp
-from ...wire.messages import Changes, Manifest, Members, Range, encode
+from ...wire.messages import Changes, Manifest, Range
 from ...wire.results import Publication, messages_of
+from ...wire.sealing import fitted, payload_fields
 from ...wire.table import KEYS, MEMBERS
 from .lease import OutputLease
 from .record_topics import RecordTopic
@@ -33,7 +33,6 @@ from .record_topics import RecordTopic
 log = logging.getLogger(__name__)
 
 _MOST_STEPS = 10_000  # of changes in a row: a new subscriber reads them all, and compaction keeps a key for each
-_LISTS_OF_NAMES = ("names", "largest", "vertices", "pairs")
 
 
 class Published(NamedTuple):
@@ -197,11 +196,10 @@ class Publisher:
 
     def _manifest(self, moment: _Moment, made: Made, tables: Tables) -> Manifest:
         """A generation that is only published again as a whole one keeps its number and its report."""
-        newest, limit, id, (result, members) = self.newest, self._lease.message_limit, self._lease.new_id(), tables
+        newest, limit = self.newest, self._lease.message_limit
         repeated = newest if not (made.is_news or self._outdated) else None
         manifest = Manifest(
-            **stamp(result.payload, limit),
-            id=id,
+            **payload_fields(self._lease.new_id(), *tables, limit),
             kind=self._settings.kind_name,
             offsets=moment.progress.inputs,
             lost=moment.lost,
@@ -210,21 +208,13 @@ class Publisher:
             generation=self.generation + (repeated is None),
             state_id=self._state.ledger.state_id,
             max_edges=self._settings.max_edges,
-            columns=result.columns,
             rows=made.rows,
             report=repeated.report if repeated else made.report,
-            members=members
-            and Members(
-                **stamp(members.payload, limit), id=f"{id}-members", columns=members.columns, rows=members.rows
-            ),
         )
         if newest and tables is made.changes:
             step = newest.step + 1 if isinstance(newest, Changes) else 1
-            manifest = Changes(**asdict(manifest), base=newest.id, step=step, changed_rows=result.rows)
-        for most in (4, 1, 0):  # unlike a payload, a manifest has to fit in one message
-            if len(encode(manifest)) + len(manifest.keys[1]) > limit:
-                manifest = replace(manifest, report=_shortened(manifest.report, most))
-        return manifest
+            manifest = Changes(**asdict(manifest), base=newest.id, step=step, changed_rows=tables.result.rows)
+        return fitted(manifest, limit)
 
     def _read_newest(self) -> Publication | None:
         found = NewestResult(self._transport, self._topic, self._patience).read()
@@ -250,12 +240,3 @@ class Publisher:
                 self._state.ledger.state_id,
                 self._settings.max_edges,
             )
-
-
-def _shortened(value: Any, most: int, key: str = "") -> Any:
-    """A part of a report, with no list of names longer than `most`."""
-    if isinstance(value, dict):
-        return {key: _shortened(item, most, key) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_shortened(item, most) for item in value[: most if key in _LISTS_OF_NAMES else None]]
-    return value

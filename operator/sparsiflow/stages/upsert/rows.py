@@ -15,6 +15,7 @@ from sparsiflow_sketches.storage.envelope import Buffer
 from sparsiflow_sketches.updates.names import MAX_NAME_BYTES, Names, Texts
 
 from ...protocols import Batch, Column, Field
+from ..events import LATEST
 from .table import Table
 
 Value = TypeVar("Value")
@@ -23,7 +24,6 @@ _FRONT = struct.Struct("<4Q")  # the secret, the rows, the texts, the bytes of t
 _LENGTH_BITS = MAX_NAME_BYTES.bit_length()
 _MOST_INTEGER = 2**62
 _SPARE_TEXTS = 128
-_LATEST = 2**63 - 1
 _DROPPED_AT_ONCE = 1 << 16
 
 
@@ -52,7 +52,7 @@ class KeyedRows:
         self._table, self._names = Table(self._width), NameWords(self._secret)
         self._name_words = [at for at, field in enumerate(self._fields) if field.type == "name"]
         self._live_texts = 0  # when they were last counted
-        self.oldest = _LATEST
+        self.oldest = LATEST
         """No row has an earlier time."""
 
     def __len__(self) -> int:
@@ -86,18 +86,17 @@ class KeyedRows:
             words[present, -1] = new.times.view(np.uint64)
             self.oldest = int(new.times.min(initial=self.oldest))
         old, had = self._table.exchange(digests, words, present)
-        changed = ~(had & present & (old[:, :place] == words[:, :place]).all(axis=1))
         try:
-            return apply(self._updates(words[present & changed], old[had & changed])), old[had, place]
+            return apply(self._changes(new, words, old, had)), old[had, place]
         except BaseException:
             self._table.exchange(digests[::-1].copy(), old[::-1].copy(), had[::-1].copy())
             raise
         finally:
             self._free_names()
 
-    def drop_before(self, time: int, apply: Callable[[Batch], None]) -> Iterator[Words]:
-        """Remove the rows from before `time`, a part at a time. It gives the places of each part that has gone."""
-        leaving, oldest = [], _LATEST
+    def drop_before(self, time: int, apply: Callable[[Batch], None]) -> Iterator[tuple[Words, Words]]:
+        """Remove the rows from before `time`, a part at a time. It gives each part's digests and places."""
+        leaving, oldest = [], LATEST
         for block in self._table.entries():
             times = block[:, -1].view(np.int64)
             leaving.append(block[times < time])
@@ -107,7 +106,7 @@ class KeyedRows:
             digests, words = (part.copy() for part in np.hsplit(entries[first : first + _DROPPED_AT_ONCE], [2]))
             apply(self._updates(words[:0], words))
             self._table.exchange(digests, words, np.zeros(len(words), bool))
-            yield words[:, self._place]
+            yield digests, words[:, self._place]
         self.oldest = oldest
         self._free_names()
 
@@ -132,7 +131,7 @@ class KeyedRows:
         keyed._names.table.fill(words[rows * width :].reshape(-1, 3))
         keyed._names.heap += data[len(data) - heap :]
         if timed:
-            keyed.oldest = int(entries[:, -1].view(np.int64).min(initial=_LATEST))
+            keyed.oldest = int(entries[:, -1].view(np.int64).min(initial=LATEST))
         return keyed
 
     def _free_names(self) -> None:
@@ -141,6 +140,12 @@ class KeyedRows:
         if len(self._names.table) > _SPARE_TEXTS + min(2 * most_live, 2 * self._live_texts + len(self) // 4):
             self._table.rewrite(self._name_words, self._names.keep_only)
             self._live_texts = len(self._names.table)
+
+    def _changes(self, new: NewRows, words: Words, old: Words, had: Bools) -> Batch:
+        """The updates for new rows, given as `words`, which have replaced the `old` ones of the keys that `had` any."""
+        place = self._place
+        changed = ~(had & new.present & (old[:, :place] == words[:, :place]).all(axis=1))
+        return self._updates(words[new.present & changed], old[had & changed])
 
     def _updates(self, inserted: Words, deleted: Words) -> Batch:
         words = np.concatenate([inserted, deleted]).T.copy()

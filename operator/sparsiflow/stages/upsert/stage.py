@@ -1,7 +1,7 @@
 """The stage of `--upsert`, which turns a key's new value into a delete of its old row and an insert of the new one."""
 
 from collections.abc import Iterable, Mapping
-from typing import Self
+from typing import ClassVar, Self
 
 import msgspec
 import numpy as np
@@ -11,7 +11,6 @@ from sparsiflow_sketches.base.arrays import Words
 from sparsiflow_sketches.errors import CorruptDataError, InvalidUpdateError
 from sparsiflow_sketches.storage.envelope import Buffer
 
-from ...protocols import Batch
 from ...protocols.transports import Records
 from ...wire.messages import MALFORMED
 from ..contract import Host, Onward, Source, Stage
@@ -52,6 +51,7 @@ class Upsert(Stage):
     """An event that an earlier stage does not let count removes its key's row."""
 
     name = "upsert"
+    TABLE: ClassVar[type[KeyedRows]] = KeyedRows
 
     def __init__(self, host: Host, rows: KeyedRows, front: Buffer | None = None) -> None:
         self._host, self._rows = host, rows
@@ -62,9 +62,12 @@ class Upsert(Stage):
         self._counts, self._sample, self._bare_keys = known.census, KeySample(known.sample), known.bare_keys
 
     @classmethod
-    def restored(cls, host: Host, timed: bool, stored: memoryview) -> Self:
+    def restored(cls, host: Host, timed: bool, stored: memoryview | None) -> Self:
+        """The stage that its section of a checkpoint holds, or a new one."""
+        if stored is None:
+            return cls(host, cls.TABLE(host.fields, timed))
         end = 4 + int.from_bytes(stored[:4], "big")
-        return cls(host, KeyedRows.from_bytes(host.fields, timed, stored[end:]), stored[4:end])
+        return cls(host, cls.TABLE.from_bytes(host.fields, timed, stored[end:]), stored[4:end])
 
     @property
     def nbytes(self) -> int:
@@ -87,17 +90,13 @@ class Upsert(Stage):
         present = np.array(events.is_edge)
         present[present.copy()] = events.counted
         self._host.check_room(0, self._rows.growth_bytes(len(batch)))
-
-        def hand_on(changes: Batch) -> int:
-            return onward(Events(events.runs, np.zeros(1, np.int64), np.ones(1, bool), lambda _: changes))
-
         place = place_of(str(run.partition))
         new = NewRows(digests, present, batch, events.times[events.counted], place)
         if self._bare_keys and (bare := self._decoder.bare_row_keys(run)):  # a row under its former name goes first
             former = self._rows.digests(run.partition.topic, bare)
             former = former[(former != digests).any(axis=1)]
             new = new._replace(digests=np.vstack([former, digests]), present=np.pad(present, (len(former), 0)))
-        updates, replaced = self._rows.replace(new, hand_on)
+        updates, replaced = self._rows.replace(new, lambda changes: onward(Events.as_one([run], changes)))
         # The table knows where each live row came from. The sample also knows it of some keys that have no row.
         earlier = np.concatenate([replaced, self._sample.earlier_places(digests[:, 0], place)])
         if ((earlier != place) & (earlier != 0)).any():
@@ -111,12 +110,9 @@ class Upsert(Stage):
 
     def drop_before(self, time: int) -> None:
         """Take the rows whose time is earlier out of the table and the sketch."""
-        partitions = {place_of(partition): partition for partition in self._counts}
-        for places in self._rows.drop_before(time, self._host.add):
+        for _, places in self._rows.drop_before(time, self._host.add):
             self._host.revise()
-            for place, count in zip(*np.unique(places, return_counts=True), strict=True):
-                partition = partitions[int(place)]
-                self._counts[partition] = self._counts[partition].counted(-int(count))
+            self._uncount(places)
 
     def note_refusal(self, record: Records) -> bool:
         try:
@@ -142,6 +138,13 @@ class Upsert(Stage):
             cause = f"a second snapshot of {table} lacks {count.rows - count.repeated} row(s) of which no delete came"
             self._host.doubt("stale", f"{cause}, so their edges stay: capture the table anew into a new topic")
         self._counts[partition] = replace(count, repeated=None) if last else count
+
+    def _uncount(self, places: Words) -> None:
+        """Count rows out that have gone although no record removed them."""
+        partitions = {place_of(partition): partition for partition in self._counts}
+        for place, count in zip(*np.unique(places, return_counts=True), strict=True):
+            partition = partitions[int(place)]
+            self._counts[partition] = self._counts[partition].counted(-int(count))
 
     def _digests(self, run: Records) -> Words:
         return self._rows.digests(run.partition.topic, self._decoder.row_keys(run))

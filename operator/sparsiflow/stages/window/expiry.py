@@ -13,7 +13,7 @@ from ...protocols.transports import Records
 from ...settings.window import Frame
 from ...topics.inputs import part
 from ...updates.times import shown_time
-from ..contract import Host, Notes, Source
+from ..contract import Notes, SketchHost, Source
 from ..events import NEVER, Events, wall_clock
 from ..since import has_new_partitions, seek
 from .rereader import Rereader
@@ -29,7 +29,9 @@ _TAIL_RECORDS, _TAIL_SECONDS = 8, 5.0
 class ReplayingWindow(Window):
     """Slides leave together, after a rest: each sweep opens a reader, and neighbours' stretches overlap."""
 
-    def __init__(self, host: Host, frame: Frame, clock: str, stored: Buffer | None, since: int | None) -> None:
+    _host: SketchHost
+
+    def __init__(self, host: SketchHost, frame: Frame, clock: str, stored: Buffer | None, since: int | None) -> None:
         super().__init__(host, frame, clock, stored)
         self._since = NEVER if since is None else since
         self._rereader: Rereader | None = None

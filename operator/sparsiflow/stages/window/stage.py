@@ -1,6 +1,7 @@
 """The window's clock, and which events it lets count."""
 
 from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 import msgspec
 import numpy as np
@@ -11,10 +12,9 @@ from sparsiflow_sketches.result.report import Report
 from sparsiflow_sketches.storage.envelope import Buffer
 
 from ...settings.window import Frame
-from ...wire.messages import MALFORMED
+from ...wire.messages import MALFORMED, Range
 from ..contract import Host, Notes, Onward, Source, Stage
-from ..events import NEVER, Events, wall_clock
-from ..upsert.stage import Upsert
+from ..events import LATEST, NEVER, Events, wall_clock
 from .slides import Slides
 
 _DELETE_ADVICE = "; under a window, a delete must also carry its insert's time, so that the two leave together"
@@ -27,6 +27,8 @@ class Window(Stage):
 
     def __init__(self, host: Host, frame: Frame, clock: str, stored: Buffer | None) -> None:
         self._host, self._frame, self._by_wall = host, frame, clock == "wall"
+        self._lost: list[Range] = []
+        self._losses = 0
         try:
             self.slides = Slides() if stored is None else msgspec.msgpack.decode(stored, type=Slides)
         except MALFORMED as error:
@@ -43,7 +45,7 @@ class Window(Stage):
 
     def open(self, source: Source) -> None:
         self._source, source.reader.newest = source, max(source.reader.newest, self.slides.now or NEVER)
-        self._losses = len(source.lost) if self.slides.lost_at else 0
+        self._lost, self._losses = source.lost, len(source.lost) if self.slides.lost_at else 0
 
     def take(self, events: Events, onward: Onward) -> int:
         """An event is late by the clock as it stood when the event came, so batching does not change the count."""
@@ -76,7 +78,7 @@ class Window(Stage):
 
     def tick(self) -> None:
         """Follow the wall clock. A loss or a refusal stops mattering once the window has passed it."""
-        slides, lost = self.slides, self._source.lost
+        slides, lost = self.slides, self._lost
         if self._by_wall and not slides.sweep:
             slides.now = max(slides.now or 0, wall_clock())
         if len(lost) > self._losses:
@@ -119,21 +121,37 @@ class Window(Stage):
         return np.clip(np.maximum.accumulate(times), before, max(before, wall_clock()))
 
 
-class KeyedWindow(Window):
-    """A window in front of `--upsert`, whose table holds each row's time. No record is read twice."""
+class Holder(Protocol):
+    """A later stage that holds what is inside the window, each with its time."""
 
-    def __init__(self, host: Host, frame: Frame, clock: str, stored: Buffer | None, rows: Upsert) -> None:
+    @property
+    def oldest(self) -> int: ...
+
+    def drop_before(self, time: int) -> None: ...
+
+
+class HoldingWindow(Window):
+    """A window in front of a stage that holds its rows or events, as `--upsert` does. No record is read twice."""
+
+    def __init__(self, host: Host, frame: Frame, clock: str, stored: Buffer | None, holder: Holder) -> None:
         super().__init__(host, frame, clock, stored)
-        self._rows = rows
+        self._holder = holder
 
     @property
     def settled(self) -> bool:
-        return self.start is None or self._rows.oldest >= self.start
+        return self.start is None or self._holder.oldest >= self.start
+
+    @property
+    def next_change(self) -> int | None:
+        window, slide = self._frame
+        held = [self._holder.oldest // slide] * (self._holder.oldest != LATEST)
+        slides = [*held, *self.slides.doubts]
+        return (min(slides) + 1) * slide + window if self._by_wall and slides else None
 
     def work(self, timeout: float, behind: bool, hurried: bool) -> bool:
         if self.start is None or self.settled:
             return False
-        self._rows.drop_before(self.start)
+        self._holder.drop_before(self.start)
         return True
 
 

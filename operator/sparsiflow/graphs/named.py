@@ -1,0 +1,110 @@
+"""One graph among many: its own window, rows and doubts, and its stored form."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from sparsiflow_sketches.errors import InvalidUpdateError
+
+from ..protocols import Batch, SketchKind, SketchSettings
+from ..stages.contract import Onward, Stage
+from ..stages.events import EVENT_TIME, Events
+from ..stages.selection import Selection
+from .doubts import Omission, Tally
+from .graph import Graph
+
+_AT_ONCE = 1 << 16  # updates; a graph can pass its limit by that many
+
+
+class Recipe(NamedTuple):
+    """What all the graphs of a state have in common."""
+
+    kind: SketchKind
+    settings: SketchSettings
+    """With the seed."""
+    selection: Selection
+    most_bytes: int = sys.maxsize
+    """Of one graph."""
+
+
+class _Stored(msgspec.Struct):
+    tally: Tally
+    sections: dict[str, memoryview]
+
+
+class NamedGraph(Graph):
+    """Its events have passed the shard's stages. Its own are the window, the limit, and what holds rows or events."""
+
+    def __init__(self, recipe: Recipe, stored: bytes | None = None) -> None:
+        kind, settings, selection, most_bytes = recipe
+        sections: Mapping[str, memoryview] = {}
+        if stored is None:
+            super().__init__(kind, settings, kind.create(settings))
+        else:
+            opened = msgspec.msgpack.decode(stored, type=_Stored)
+            sections = opened.sections
+            super().__init__(kind, settings, kind.load(sections["sketch"], settings), opened.tally)
+        self.selection, self.stages = selection, selection.own_stages(self, sections, _SizeLimit(self, most_bytes))
+
+    @property
+    def wakes(self) -> int | None:
+        """When the wall clock will change it, although no record comes."""
+        return min((time for stage in self.stages if (time := stage.next_change) is not None), default=None)
+
+    @property
+    def doubted(self) -> bool:
+        return bool(self.notes().doubts)
+
+    @property
+    def holds_nothing(self) -> bool:
+        """Whether it has neither rows nor events that will have to leave the window."""
+        return all(stage.is_empty for stage in self.stages)
+
+    def catch_up(self, batch: Batch | None, refusals: Sequence[Sequence[Omission]] = ()) -> None:
+        """Take the updates and the refused records that have come, and let old events leave. It never refuses."""
+        self._settle()
+        for first in range(0, len(batch or ()), _AT_ONCE):
+            assert batch
+            rows = slice(first, first + _AT_ONCE)
+            columns = {name: column[rows] for name, column in batch.columns.items()}
+            sign, times = batch.sign[rows], columns.pop(EVENT_TIME.name, None)
+            events = Events.of((), Batch(sign, columns), np.zeros(len(sign), np.int64) if times is None else times)
+            try:
+                self.take(events.only(sign > 0) if self.selection.upsert else events)
+            except InvalidUpdateError as error:  # as when two names have one key, which only the graph can know
+                self.doubt("left out", f"{len(sign):,} updates were left out, because of one among them: {error}")
+            self._settle()
+        for omissions in refusals:
+            self.tally.count_refusal(omissions, self.stages)
+
+    def to_bytes(self) -> bytes:
+        sections = {name: memoryview(b"".join(pieces)) for name, pieces in self.sections().items()}
+        return msgspec.msgpack.encode(_Stored(self.tally, sections))
+
+    def _settle(self) -> None:
+        for stage in self.stages:
+            stage.tick()
+            stage.work(0, behind=False, hurried=True)
+
+
+class _SizeLimit(Stage):
+    """Leaves a graph's events out while it is too large, so that it cannot crowd out the others."""
+
+    name = "limit"
+
+    def __init__(self, graph: Graph, most_bytes: int) -> None:
+        self._graph, self._most_bytes = graph, most_bytes
+
+    def take(self, events: Events, onward: Onward) -> int:
+        if self._graph.nbytes <= self._most_bytes or not events.counted.any():
+            return onward(events)
+        text = (
+            f"this graph has passed {self._most_bytes:,} bytes, half of --max-state, so updates were left out; raise "
+            "--max-state"
+        )
+        newest = int(events.times[events.counted].max())
+        self._graph.tally.omit(Omission("size", text, newest), self._graph.stages)
+        return onward(events.only(np.zeros(len(events.times), bool)))

@@ -1,0 +1,213 @@
+"""When checkpoints and results of many graphs are written, and what follows from a failure to. Neither ever waits."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
+from functools import partial
+
+from ...background import in_background
+from ...checkpoints.stores import DiskError
+from ...http.status import Status
+from ...plugins import Connection
+from ...protocols.transports import Message, UnavailableError
+from ...results.maker import RecoveryError
+from ...settings.service import RunSettings
+from ..consuming.dead_letters import Refusal
+from .fence import CheckpointsTopic
+from .owned import OwnedShard, OwnedShards
+from .publisher import GraphPublisher
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 5.0
+_LAST_TRIES = 3
+
+
+class StoreTrouble:
+    """Puts up with a store that fails, and says so."""
+
+    def __init__(self, status: Status, checkpoint_every: float) -> None:
+        self._status, self._rest = status, min(checkpoint_every, _RETRY_SECONDS)
+        self._since: float | None = None
+        self._retry_at = 0.0
+        self.limit: float | None = None
+        """For how long, if not for ever."""
+
+    @property
+    def may_try(self) -> bool:
+        return time.monotonic() >= self._retry_at
+
+    def note(self, error: DiskError) -> None:
+        now = time.monotonic()
+        self._since, self._retry_at = self._since or now, now + self._rest
+        self._status.checkpoint_failures += 1
+        if self.limit is not None and now - self._since >= self.limit:
+            raise DiskError(f"{error}; gave up after {self.limit:g}s (--max-outage). The last checkpoint is unharmed")
+        log.error("%s; checkpoints and results wait for the store, and nothing is lost", error)
+
+    def end(self) -> None:
+        if self._since is not None:
+            log.info("the store is back")
+        self._since = None
+
+
+class CheckpointRounds:
+    """A round is requested, then begun once all updates have been dealt out, and written until it succeeds."""
+
+    def __init__(
+        self,
+        shards: OwnedShards,
+        transport: Connection,
+        topic: CheckpointsTopic,
+        dead_topic: str,
+        options: RunSettings,
+        trouble: StoreTrouble,
+        status: Status,
+    ) -> None:
+        self._shards, self._transport, self._topic, self._dead_topic = shards, transport, topic, dead_topic
+        self._options, self._trouble, self._status = options, trouble, status
+        self._due_at = time.monotonic() + options.checkpoint_every
+        self._wanted, self._began = False, 0.0
+        self._job: Future[None] | None = None
+
+    @property
+    def writing(self) -> bool:
+        return self._job is not None or any(one.saving for one in self._shards)
+
+    @property
+    def requested(self) -> bool:
+        """Whether a round should begin now."""
+        return self._wanted and not self.writing
+
+    @property
+    def busy(self) -> bool:
+        return self._wanted or self.writing
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._due_at or self._shards.have_many_refused
+
+    def request(self) -> None:
+        self._wanted = True
+
+    def begin(self) -> None:
+        self._wanted, self._began = False, time.monotonic()
+        self._due_at = self._began + self._options.checkpoint_every
+        for one in self._shards:
+            one.begin_saving()
+        if self.writing:
+            self._status.checkpoint_pause_seconds = time.monotonic() - self._began
+
+    def collect(self) -> bool:
+        """Write the snapshots that are waiting. Says whether a round has just been committed."""
+        if self._job is None:
+            if self.writing and self._trouble.may_try:
+                self._job = in_background(partial(self._write, list(self._shards)), "checkpoint")
+        elif self._job.done():
+            job, self._job = self._job, None
+            job.result()
+            self._trouble.end()
+            self._due_at = time.monotonic() + self._options.checkpoint_every
+            self._status.checkpoints += 1
+            self._status.checkpoint_seconds = time.monotonic() - self._began
+            return True
+        return False
+
+    def _write(self, shards: list[OwnedShard]) -> None:
+        for one in shards:
+            if one.saving and not one.revoked:
+                snapshot, refused = one.saving
+                with one.watched():
+                    one.archive.checkpoint(snapshot, self._topic.id, partial(self._letters, refused))
+                    one.saving, one.saved_at, catalog = None, snapshot.time, one.archive.catalog
+                    counts = catalog.number, one.place, len(catalog.graphs), catalog.ledger.tally.updates
+                    log.info("wrote checkpoint %d of %s: %d graphs, %d updates", *counts)
+
+    def _letters(self, refused: Sequence[Refusal]) -> Iterator[Message]:
+        for refusal in refused:
+            limit = self._transport.message_limit(self._dead_topic)
+            yield from refusal.letters(self._dead_topic, self._options.output_topic, limit)
+
+
+class ResultRounds:
+    """A round publishes all that is out of date. It also comes without a checkpoint, to look for other causes."""
+
+    def __init__(self, publisher: GraphPublisher, shards: OwnedShards, every: float, status: Status) -> None:
+        self._publisher, self._shards, self._every, self._status = publisher, shards, every, status
+        self._due_at = self._look_at = time.monotonic() + every
+        self._checkpoint_at = -math.inf  # of the newest checkpoint that no round has seen
+        self._failures, self._began = 0, 0.0
+        self._insisted_at: float | None = None
+        self._job: Future[int] | None = None
+        self.complete = False
+        """Whether a round that began after `insist` has found nothing left to publish."""
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    @property
+    def due(self) -> bool:
+        return not self.busy and time.monotonic() >= self._due_at
+
+    @property
+    def look_due(self) -> bool:
+        """Whether to look for what no record causes: a takeover, another operator's graph, or a new topic."""
+        return time.monotonic() >= self._look_at
+
+    @property
+    def has_checkpoint(self) -> bool:
+        """Whether one has been committed since results became due."""
+        return self._checkpoint_at >= self._due_at
+
+    def note_checkpoint(self) -> None:
+        self._checkpoint_at, self._look_at = time.monotonic(), 0.0
+
+    def hurry(self) -> None:
+        self._due_at, self.complete = 0.0, False
+        self.note_checkpoint()
+
+    def insist(self) -> None:
+        """Let rounds follow each other until nothing is left. One that keeps failing then raises."""
+        self._insisted_at = time.monotonic()
+        self.hurry()
+
+    def begin(self) -> None:
+        self._began, self._checkpoint_at = time.monotonic(), -math.inf
+        self._look_at = self._began + self._every
+        self._job = in_background(partial(self._publisher.publish, list(self._shards)), "publisher")
+
+    def collect(self) -> None:
+        if self._job and self._job.done():
+            job, self._job = self._job, None
+            try:
+                published = job.result()
+            except (RecoveryError, UnavailableError, DiskError) as error:
+                self._failed(error)
+                return
+            self._failures = 0
+            if self._insisted_at is not None:
+                self.complete = not published and self._began >= max(self._insisted_at, self._checkpoint_at)
+            elif published:
+                self._due_at = self._began + self._every
+
+    def cancel(self) -> None:
+        self._publisher.cancel()
+
+    def close(self) -> None:
+        self.cancel()
+        if self._job:
+            wait([self._job], 5)
+        self._publisher.close()
+
+    def _failed(self, error: Exception) -> None:
+        self._failures += 1
+        self._status.publish_failures += 1
+        if self._insisted_at is not None and isinstance(error, RecoveryError) and self._failures >= _LAST_TRIES:
+            raise error
+        self._due_at = self._look_at = time.monotonic() + min(self._every, 2.0 ** min(self._failures, 20))
+        log.error("%s; trying again", error)
+        if self._insisted_at is not None and not isinstance(error, RecoveryError):
+            raise error  # for the loop, which knows how long to put up with it
