@@ -49,14 +49,7 @@ class Process:
         self._start()
 
     def suffer(self, tally):
-        faults = [
-            self._kill,
-            self._kill,
-            self._restart,
-            *[self._pause] * 6,
-            *[self._kill_maker] * 2 * (self._role == "operator"),
-        ]
-        for fault in _in_turns(faults, self._rng):
+        for fault in in_turns(self._faults(), self._rng):
             self._await_work(tally)
             if not tally.turn():
                 return
@@ -64,6 +57,13 @@ class Process:
 
     def require_alive(self):
         assert self._running(), self._complaint(f"exited with {self.child.returncode}")
+
+    def await_start(self):
+        self._await(lambda: self.require_alive() or self._has_read())
+
+    def _faults(self):
+        kills_of_maker = [self._kill_maker] * 2 * (self._role == "operator")
+        return [self._kill, self._kill, self._restart, *[self._pause] * 6, *kills_of_maker]
 
     def _start(self, crash_at=()):
         self.child, self._crash_at = self._spawn(crash_at=crash_at), crash_at
@@ -132,7 +132,7 @@ class Process:
 
 def shake_brokers(cluster, rng, tally):
     """One node at a time, and only when all are in sync: Kafka itself promises no more."""
-    for fault in _in_turns(["killed", "restarted", "paused"], rng):
+    for fault in in_turns(["killed", "restarted", "paused"], rng):
         time.sleep(rng.uniform(15, 35))
         cluster.await_in_sync()
         if not tally.turn():
@@ -148,7 +148,7 @@ def shake_brokers(cluster, rng, tally):
 
 
 def shake_link(link, rng, tally):
-    for fault in _in_turns(["slowed", "slowed", "stalled", "cut"], rng):
+    for fault in in_turns(["slowed", "slowed", "stalled", "cut"], rng):
         time.sleep(rng.uniform(15, 35))
         if not tally.turn():
             return
@@ -161,7 +161,7 @@ def shake_link(link, rng, tally):
         tally.count(f"link {fault}", "all clients")
 
 
-def _in_turns(faults, rng):
+def in_turns(faults, rng):
     while True:
         yield from (faults[at] for at in rng.permutation(len(faults)))
 

@@ -40,7 +40,7 @@ def soak(rounds, servers, tally, rng, shakers=()):
         process.child.await_log("reading")
     load = Load(servers, {round.pipeline.input: round.stream for round in rounds}, rng.spawn(1)[0])
     try:
-        _inflict([*shakers, *(process.suffer for process in processes)], tally)
+        inflict([*shakers, *(process.suffer for process in processes)], tally)
     finally:
         last = load.finish()
     for round in rounds:
@@ -51,7 +51,7 @@ def soak(rounds, servers, tally, rng, shakers=()):
     return sum(counts, Counter()), max(errors)
 
 
-def _inflict(shakers, tally):
+def inflict(shakers, tally):
     """Each ends its fault in hand before this returns, so that none starts a process after the clean-up."""
     threads = [in_background(partial(shaker, tally), "faults") for shaker in shakers]
     try:

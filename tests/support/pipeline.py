@@ -59,7 +59,7 @@ def makers_of(pid):
             found += [
                 int(one)
                 for one in path.read_text().split()
-                if b"results.maker" in Path(f"/proc/{one}/cmdline").read_bytes()
+                if b"sparsiflow.results." in Path(f"/proc/{one}/cmdline").read_bytes()
             ]
     return found
 
