@@ -2,6 +2,8 @@
 
 import json
 
+from sparsiflow_sketches.errors import SettingsError
+
 from ..settings.commands import InspectSettings, MergeSettings, SavedSettings
 from ..settings.files import OutputSettings
 from ..settings.sources import Sources
@@ -10,11 +12,19 @@ from .flags import Command
 
 def _inspect(sources: Sources, files: list[str]) -> None:
     from ..checkpoints import offline
+    from ..checkpoints.shards.describing import describe_graphs
+    from ..checkpoints.stores.objects import open_objects
+    from ..checkpoints.stores.opening import holds_many_graphs
     from ..files.writing import check_output, write_result
     from ..results.generations import recover
 
     output, path = sources.load(OutputSettings), files[0]
     check_output(output)
+    if holds_many_graphs(path):
+        if output != OutputSettings():
+            raise SettingsError(f"{path} holds many graphs, made with --graph-field: get one with subscribe --graph")
+        print(json.dumps(describe_graphs(open_objects(path)), indent=2))
+        return
     opener = offline.Opener(sources.load(SavedSettings).for_sketch(sources.load(InspectSettings).max_edges))
     found = offline.read(path)
     with offline.about(path):
@@ -35,6 +45,7 @@ INSPECT = Command(
     "inspect",
     "describe a checkpoint as JSON; with -o, recover its sparsifier",
     """  sparsiflow inspect state
+  sparsiflow inspect s3://states/payments
   sparsiflow inspect state/checkpoint-000000000042 -o sparse.csv""",
     (OutputSettings, InspectSettings, SavedSettings),
     _inspect,

@@ -28,7 +28,7 @@ def open_store(location: str) -> CheckpointStore:
 
 def holds_many_graphs(location: str) -> bool:
     if not is_url(location):
-        with disk_errors(f"use the state folder {location}"):
+        with disk_errors(f"read {location}"):
             return Path(location, MANY_GRAPHS).is_file()
     try:
         open_objects(location).get(MANY_GRAPHS)
