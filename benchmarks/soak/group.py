@@ -22,6 +22,7 @@ from .tenants import PARTITIONS, TenantChurn, TenantEvents, TenantOracle, Tenant
 
 INPUTS = {"plain": TenantChurn, "window": TenantEvents, "upsert": TenantTable}
 SESSION_SECONDS = 3
+_BROKER_SECONDS = 10
 _SHORT_SESSION = {"SPARSIFLOW_CLIENT_SETTING": f"session.timeout.ms={SESSION_SECONDS * 1000},heartbeat.interval.ms=300"}
 _FLAGS = {"plain": {}, "window": {"window": f"{WINDOW_MS}ms", "slide": f"{SLIDE_MS}ms"}, "upsert": {"upsert": True}}
 _STEPS = ["catalog-written", "transaction-written", "catalog-committed", "recovered", "chunk-sent", "published"]
@@ -51,7 +52,8 @@ class Member(Process):
             super()._start_again(tally)
 
     def _wake_later(self):
-        time.sleep(SESSION_SECONDS + self._rng.uniform(1, 3))
+        """A few pauses outlast an open transaction too, which the broker then aborts."""
+        time.sleep((_BROKER_SECONDS if self._rng.random() < 0.12 else SESSION_SECONDS) + self._rng.uniform(1, 3))
         self.child.send_signal(signal.SIGCONT)
 
 
@@ -96,7 +98,7 @@ def soak_group(pipeline, minio, mode, tally, rng):
         "max_state": _MAX_STATE,
         "checkpoint_every": "1s",
         "publish_every": "2s",
-        "broker_timeout": "10s",
+        "broker_timeout": f"{_BROKER_SECONDS}s",
         "max_outage": "10m",
         "topic_setting": "min.compaction.lag.ms=86400000",  # every result is judged
         "log_level": "debug",
