@@ -199,6 +199,14 @@ def test_a_start_that_would_count_otherwise_or_mix_states_is_refused(tenants, tm
     assert tenants.catch_up(seed=None).results == 0
 
 
+def test_a_group_serves_one_state(tenants, tmp_path):
+    tenants.send([event("a", 1, 2)])
+    tenants.catch_up(group=tenants.pipeline.group)
+    other = {"state_dir": tmp_path / "other", "output_topic": f"{tenants.pipeline.output}2", "edges_topic": None}
+    with pytest.raises(MismatchError, match="has offsets of another state"):
+        tenants.catch_up(group=tenants.pipeline.group, **other)
+
+
 def test_a_lost_object_is_an_error_and_not_an_empty_graph(tenants):
     tenants.send([event("a", 1, 2)])
     tenants.catch_up()

@@ -92,6 +92,10 @@ class Child(subprocess.Popen):
     def log(self):
         return self._log.read_text()
 
+    @property
+    def is_paused(self):
+        return Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()[0] == "T"
+
     def await_log(self, text):
         until(lambda: self.poll() is not None or text in self.log)
         assert text in self.log, self.log

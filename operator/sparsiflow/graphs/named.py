@@ -47,6 +47,7 @@ class NamedGraph(Graph):
             opened = msgspec.msgpack.decode(stored, type=_Stored)
             sections = opened.sections
             super().__init__(kind, settings, kind.load(sections["sketch"], settings), opened.tally)
+        self._most_bytes, self._packed_at = most_bytes, (self.tally.updates, self.tally.revision)
         self.selection, self.stages = selection, selection.own_stages(self, sections, _SizeLimit(self, most_bytes))
 
     @property
@@ -88,6 +89,10 @@ class NamedGraph(Graph):
         for stage in self.stages:
             stage.tick()
             stage.work(0, behind=False, hurried=True)
+        # A sketch that edges have left keeps its room, and must not be held to be too large for that.
+        if self.nbytes > self._most_bytes and self._packed_at != (now := (self.tally.updates, self.tally.revision)):
+            self._hold(self.kind.load(self.sketch.to_bytes(), self.settings))
+            self._packed_at = now
 
 
 class _SizeLimit(Stage):

@@ -29,6 +29,8 @@ from ..topics.watching import Outage
 from .consuming.applier import Applier
 
 POLL_SECONDS = 0.05
+NOTE = "sparsiflow:"
+"""What the note of each offset begins with that we commit to a consumer group."""
 _QUIET_SECONDS, _QUIET_POLL_SECONDS = 5.0, 0.5
 _EXIT_SECONDS = 600
 

@@ -24,13 +24,12 @@ from ..transports import connect
 from ..wire.chunks import chunked
 from ..wire.messages import Delta
 from . import deltas
-from .process import POLL_SECONDS, Process
+from .process import NOTE, POLL_SECONDS, Process
 
 log = logging.getLogger(__name__)
 
 _MOST_DELTA_BYTES = 256 << 20
 _MOST_REFUSED = 10_000
-_NOTE = "sparsiflow:"
 
 
 class Worker(Process):
@@ -53,7 +52,7 @@ class Worker(Process):
         self._state = State(self._new_graph(self._kind.create(self._settings)))
         agreed = [self._settings.kind_name, dict(self._state.graph.sketch.identity), self._selection.shared]
         identity = msgspec.json.encode(list(filter(None, agreed)), order="sorted")
-        self._note = _NOTE + hashlib.sha256(identity).hexdigest()[:16]
+        self._note = NOTE + hashlib.sha256(identity).hexdigest()[:16]
         self._transport = cleanup.enter_context(closing(connect(self._connection)))
         self._outage.endure(cleanup, self._join, self._going_on)
         idle_since = time.monotonic()
@@ -131,7 +130,7 @@ class Worker(Process):
     def _committed(self, share: Share) -> Offsets:
         offsets, topics = Offsets(), self._watcher.first
         for partition, commit in self._member.committed(share.partitions).items():
-            if commit.note.startswith(_NOTE) and commit.note != self._note:
+            if commit.note.startswith(NOTE) and commit.note != self._note:
                 raise MismatchError(
                     f"the group {self._options.group} has made deltas with other settings: give this worker the same "
                     "--seed, --epsilon, --engine, --dictionary and --since"

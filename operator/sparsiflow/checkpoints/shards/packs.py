@@ -9,7 +9,7 @@ import xxhash
 from sparsiflow_sketches.errors import CorruptDataError
 
 from ..stores.objects import ObjectStore
-from .format import Catalog, Part, catalog_bytes, new_name, parse_catalog
+from .format import Catalog, Part, catalog_bytes, new_name, number_of, parse_catalog
 
 _PACK_BYTES = 32 << 20
 _READERS = 8
@@ -80,4 +80,7 @@ class ShardFolder:
         return dict(zip(parts, found, strict=True))
 
     def _path(self, name: str) -> str:
+        """A name may have come from Kafka or from a catalog, and must not lead out of the folder."""
+        if number_of(name) is None:
+            raise CorruptDataError(f"{name!r:.100} is not the name of a checkpoint's object in {self}")
         return f"{self._folder}/{name}"

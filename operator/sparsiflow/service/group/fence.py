@@ -17,13 +17,13 @@ import msgspec
 from sparsiflow_sketches.errors import MismatchError
 
 from ...checkpoints.shards.archive import Messages
-from ...checkpoints.shards.format import Catalog
+from ...checkpoints.shards.format import Catalog, Charter
 from ...plugins import Connection
 from ...protocols.transports import Commit, Member, Message, OffsetError, Partition, Records, Share, UnavailableError
 from ...topics.offsets import partition_of
 from ...topics.scanning import records_between
 from ...topics.watching import Outage, require
-from ..process import POLL_SECONDS
+from ..process import NOTE, POLL_SECONDS
 
 _HELD = "held"
 
@@ -126,18 +126,20 @@ class CheckpointsTopic:
             if key.graph is None:
                 self._catalogs |= {key.shard: value.name} if value else {}
                 continue
-            claims = {shard: claim for shard, claim in self._claims.pop(key.graph, {}).items() if shard != key.shard}
+            claims = {shard: claim for shard, claim in self._claims.get(key.graph, {}).items() if shard != key.shard}
             if claims := claims | ({key.shard: value.name} if value else {}):
-                self._claims[key.graph] = claims
+                self._claims[key.graph] = claims  # in one step, since other threads read them
+            else:
+                self._claims.pop(key.graph, None)
 
 
 class Membership:
     """This operator's place in the group. Any thread may call it."""
 
-    def __init__(self, member: Member, topic: CheckpointsTopic, state_id: str, patience: float) -> None:
+    def __init__(self, member: Member, topic: CheckpointsTopic, charter: Charter, patience: float) -> None:
         """`patience` is how long a commit is tried, and how long a rebalance may take."""
         self.share, self.topic, self.patience, self._member = member.share, topic, patience, member
-        self._note, self._closed = f"sparsiflow:{state_id}:", False
+        self._group, self._note, self._closed = charter.group, f"{NOTE}{charter.state_id}:", False
         self._lock = threading.Lock()  # a member has one writer
 
     def close(self) -> None:
@@ -155,7 +157,13 @@ class Membership:
         """The group's offsets, as far as this state has committed them."""
         with self._lock:
             commits = self._member.committed(partitions)
-        return {partition: commit for partition, commit in commits.items() if commit.note.startswith(self._note)}
+        own = {partition: commit for partition, commit in commits.items() if commit.note.startswith(self._note)}
+        if self._group and any(commits[partition].note.startswith(NOTE) for partition in commits.keys() - own.keys()):
+            raise MismatchError(
+                f"the group {self._group} has offsets of another state, or of workers, and would share the partitions "
+                "with them: give a new --group, or delete that one if nobody uses it"
+            )
+        return own
 
     def commit(self, place: Place, last: str | None, name: str, catalog: Catalog, messages: Messages) -> None:
         """Commit a catalog if the one named `last` is still the newest. It waits out rebalances and outages."""

@@ -14,7 +14,7 @@ from ...checkpoints.stores.objects import open_objects
 from ...checkpoints.writing import wait_for_store
 from ...graphs.named import Recipe
 from ...plugins import Connection
-from ...protocols.transports import DivergedError, UnavailableError
+from ...protocols.transports import TransportError, UnavailableError
 from ...results.batch_maker import Terms
 from ...settings.service import GroupSettings, RunSettings
 from ...topics.graph_index import GraphIndex
@@ -85,7 +85,7 @@ class GroupLoop:
         checkpoints = CheckpointsTopic(transport, written["checkpoints"], charter.state_id, patience)
 
         member = transport.join(group or f"sparsiflow.{output}", charter.input_topics[: None if group else 1])
-        self._membership = own(closing(Membership(member, checkpoints, charter.state_id, max_outage + patience)))
+        self._membership = own(closing(Membership(member, checkpoints, charter, max_outage + patience)))
         settings = dataclasses.replace(setup.settings, seed=charter.seed)
         recipe = Recipe(setup.kind, settings, charter.selection, setup.limit.bytes // 2)
         parts = setup, charter, recipe, self._store, transport, self._watcher, self._membership
@@ -100,6 +100,7 @@ class GroupLoop:
     def _step(self, reading: bool) -> None:
         try:
             if self._owned.follow(restoring=self._trouble.may_try):
+                self._trouble.end()
                 self._results.hurry()  # what the last owner left unpublished should not wait another round
             if self._checkpoints.collect():
                 self._results.note_checkpoint()
@@ -119,9 +120,10 @@ class GroupLoop:
         checkpoints, results = self._checkpoints, self._results
         if checkpoints.busy:
             return
-        if results.due and (results.has_checkpoint or (results.look_due and not self._owned.have_changed)):
+        changed = results.due and self._owned.have_changed
+        if results.due and results.is_ready(changed):
             results.begin()
-        elif checkpoints.due or (results.due and self._owned.have_changed):
+        elif checkpoints.due or changed:
             self._memory.evict_idle()
             checkpoints.request()
 
@@ -146,14 +148,17 @@ class GroupLoop:
         if self._owned.have_many_refused:
             return False
         try:
-            self._owned.read(self._pace.poll_seconds(self._status.updates, busy=self._status.lag > 0 or self._writing))
-        except (UnavailableError, DivergedError):
+            taken = self._owned.read(
+                self._pace.poll_seconds(self._status.updates, self._status.lag > 0 or self._writing)
+            )
+        except TransportError:
             raise
         except SparsiflowError:  # what came before the fault is good
             with suppress(SparsiflowError):
                 self._save()
             raise
-        self._outage.end()
+        if taken or not self._owned.lag:
+            self._outage.end()
         return True
 
     @property
@@ -171,11 +176,11 @@ class GroupLoop:
     def _finish(self) -> bool:
         """Save and publish all. Says whether the whole group has caught up, so that leaving strands no partition."""
         self._save()
-        self._results.insist()
-        while self._going_on() and not self._results.complete:
-            if self._results.due:
-                self._results.begin()
-            self._step(reading=False)
+        with self._results.insisting():
+            while self._going_on() and not self._results.complete:
+                if self._results.due:
+                    self._results.begin()
+                self._step(reading=False)
         try:
             if self._owned.caught_up and not self._owned.have_unsaved_records and self._group_has_caught_up():
                 return self._results.complete

@@ -202,12 +202,12 @@ class OwnedShards:
             return bool(restored)
         return False
 
-    def read(self, timeout: float) -> None:
-        """Poll once, and hand each shard its records."""
+    def read(self, timeout: float) -> bool:
+        """Poll once, and hand each shard its records. Says whether there were any."""
         if not self._shards:
             self._watcher.topics()
             time.sleep(timeout)
-            return
+            return False
         if self._reader is None:
             only = frozenset(place.anchor for place in self._shards) if self._charter.group else None
             lost = self._lost if self._setup.input.accept_loss else None
@@ -221,6 +221,7 @@ class OwnedShards:
         except BaseException:
             self.close()  # the next reader begins where the ledgers stand
             raise
+        return bool(polled)
 
     def close(self) -> None:
         if self._reader:

@@ -1,10 +1,10 @@
 """When checkpoints and results of many graphs are written, and what follows from a failure to. Neither ever waits."""
 
 import logging
-import math
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from functools import partial
 
 from ...background import in_background
@@ -132,17 +132,20 @@ class CheckpointRounds:
 
 
 class ResultRounds:
-    """A round publishes all that is out of date. It also comes without a checkpoint, to look for other causes."""
+    """A round publishes all that is out of date. It is due until there is news.
+
+    Meanwhile a round comes now and then to look for what no record causes: another operator's graph, or a new topic.
+    """
 
     def __init__(self, publisher: GraphPublisher, shards: OwnedShards, every: float, status: Status) -> None:
         self._publisher, self._shards, self._every, self._status = publisher, shards, every, status
         self._due_at = self._look_at = time.monotonic() + every
-        self._checkpoint_at = -math.inf  # of the newest checkpoint that no round has seen
+        self._hurried = self._has_checkpoint = False
         self._failures, self._began = 0, 0.0
         self._insisted_at: float | None = None
         self._job: Future[int] | None = None
         self.complete = False
-        """Whether a round that began after `insist` has found nothing left to publish."""
+        """Whether a round that began while `insisting` has found nothing left to publish."""
 
     @property
     def busy(self) -> bool:
@@ -150,33 +153,34 @@ class ResultRounds:
 
     @property
     def due(self) -> bool:
-        return not self.busy and time.monotonic() >= self._due_at
+        return not self.busy and (self._hurried or time.monotonic() >= self._due_at)
 
-    @property
-    def look_due(self) -> bool:
-        """Whether to look for what no record causes: a takeover, another operator's graph, or a new topic."""
-        return time.monotonic() >= self._look_at
-
-    @property
-    def has_checkpoint(self) -> bool:
-        """Whether one has been committed since results became due."""
-        return self._checkpoint_at >= self._due_at
+    def is_ready(self, shards_have_changed: bool) -> bool:
+        """Whether a round that is due should begin, and not wait for a checkpoint or for news."""
+        return self._hurried or self._has_checkpoint or (not shards_have_changed and time.monotonic() >= self._look_at)
 
     def note_checkpoint(self) -> None:
-        self._checkpoint_at, self._look_at = time.monotonic(), 0.0
+        self._has_checkpoint, self._look_at = time.monotonic() >= self._due_at, 0.0
 
     def hurry(self) -> None:
-        self._due_at, self.complete = 0.0, False
-        self.note_checkpoint()
+        """Let a round come now, beside those that `--publish-every` allows."""
+        self._hurried, self.complete = True, False
 
-    def insist(self) -> None:
-        """Let rounds follow each other until nothing is left. One that keeps failing then raises."""
+    @contextmanager
+    def insisting(self) -> Iterator[None]:
+        """In the block, rounds follow each other until nothing is left. One that keeps failing raises."""
         self._insisted_at = time.monotonic()
         self.hurry()
+        try:
+            yield
+        finally:
+            self._insisted_at = None
 
     def begin(self) -> None:
-        self._began, self._checkpoint_at = time.monotonic(), -math.inf
+        self._began = time.monotonic()
         self._look_at = self._began + self._every
+        self._due_at = self._look_at if self._has_checkpoint else self._due_at
+        self._hurried = self._has_checkpoint = False
         self._job = in_background(partial(self._publisher.publish, list(self._shards)), "publisher")
 
     def collect(self) -> None:
@@ -189,9 +193,10 @@ class ResultRounds:
                 return
             self._failures = 0
             if self._insisted_at is not None:
-                self.complete = not published and self._began >= max(self._insisted_at, self._checkpoint_at)
+                self.complete = not (published or self._hurried) and self._began >= self._insisted_at
+                self._hurried = not self.complete
             elif published:
-                self._due_at = self._began + self._every
+                self._due_at = max(self._due_at, self._began + self._every)
 
     def cancel(self) -> None:
         self._publisher.cancel()

@@ -46,7 +46,8 @@ class KafkaMember(BrokerMember, ConsumerRebalanceListener):  # type: ignore[misc
             for partition in partitions:
                 commit = self._offsets.committed(TopicPartition(*partition), True, self._clients.timeout * 1000)
                 if commit is not None:
-                    found[partition] = Commit(commit.offset, commit.metadata or "", commit.leader_epoch)
+                    note = (commit.metadata or "").removesuffix("\0")  # which confluent-kafka writes after it
+                    found[partition] = Commit(commit.offset, note, commit.leader_epoch)
         return found
 
     def _poll(self) -> None:
