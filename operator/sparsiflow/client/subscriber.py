@@ -149,7 +149,9 @@ class _Subscription:
 
     def _choices(self) -> str:
         names = some_graphs(self._transport, self._topic, self._patience)
-        return f"its graphs include {', '.join(map(quoted, names))}" if names else "it has no graph that is not empty"
+        return (
+            f"its graphs include {', '.join(map(quoted, names))}" if names else "it has no results, or only empty ones"
+        )
 
     def _check_topic(self) -> None:
         topic_id = self._watcher.topics()[self._topic].id
