@@ -61,6 +61,7 @@ class Connection:
         self.retention, self.offsets_at, self.join = history.retention, history.offsets_at, groups.join
         self.resume, self.uncommitted, self.claim = broker.resume, broker.uncommitted, broker.claim
         self.brief_writer, self.message_limit, self.timeout = broker.brief_writer, broker.message_limit, broker.timeout
+        self.has_groups = groups is not defaults
         self.names_expire = broker is not defaults
         """Whether a writer can be fenced although no other has taken its name."""
 
@@ -95,4 +96,4 @@ class _PlainLogs:
         return 1_000_000
 
     def join(self, group: str, topics: Sequence[str]) -> Member:
-        raise SettingsError(f"the transport {self._name} has no consumer groups, which workers and --graph-field need")
+        raise SettingsError(f"the transport {self._name} has no consumer groups, which workers need")

@@ -8,7 +8,8 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from sparsiflow.errors import MismatchError, SettingsError, SparsiflowError, TooLargeError
+from sparsiflow.checkpoints.stores.shared_folder import SharedFolder
+from sparsiflow.errors import MismatchError, SettingsError, SparsiflowError, StoreOutageError, TooLargeError
 from sparsiflow.topics.graph_index import GraphIndex
 from tests.support.many_graphs import ODD_NAMES
 from tests.support.pipeline import PATIENCE, until
@@ -197,6 +198,25 @@ def test_a_start_that_would_count_otherwise_or_mix_states_is_refused(tenants, tm
         tenants.catch_up(state_dir=tmp_path / "other")
     assert not (tmp_path / "other" / "graphs.json").exists()
     assert tenants.catch_up(seed=None).results == 0
+
+
+def test_a_store_that_is_away_delays_checkpoints_and_results_and_loses_nothing(tenants, monkeypatch, caplog):
+    def away(*_):
+        raise StoreOutageError("the store is away")
+
+    tenants.send([event("a", 1, 2)])
+    tenants.catch_up()
+    with tenants.pipeline.operator(publish_every="100ms", checkpoint_every="100ms") as operator:
+        for done, method in enumerate(("get_ranges", "put")):
+            with monkeypatch.context() as patched:
+                patched.setattr(SharedFolder, method, away)
+                failures = operator.status.checkpoint_failures
+                tenants.send([event("a", 1, 2), event("b", 1, 2)])
+                until(lambda: operator.status.checkpoint_failures > failures + 1)  # noqa: B023
+                assert operator.status.results == 2 * done
+            until(lambda: operator.status.results == 2 * done + 2)  # noqa: B023
+    assert tenants.edges() == {"a": {("1", "2"): 3}, "b": {("1", "2"): 2}}
+    assert "the store is away; checkpoints and results wait" in caplog.text
 
 
 def test_a_group_serves_one_state(tenants, tmp_path):

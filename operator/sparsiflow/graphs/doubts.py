@@ -67,7 +67,7 @@ class Tally(msgspec.Struct, kw_only=True):
         if kind not in self.doubts and len(self.doubts) < _MOST_DOUBTS:
             self.doubts[kind] = text
             self.revision += 1
-            log.warning("the reports will not vouch for epsilon: %s", text)
+            self._announce(text)
 
     def omit(self, omission: Omission, stages: Iterable[Stage]) -> None:
         if not omission.is_kept_by(stages):
@@ -122,6 +122,9 @@ class Tally(msgspec.Struct, kw_only=True):
             self._note_positions(source, *places)
         for name, cure in other.types.items():
             self._note_type(name, cure)
+
+    def _announce(self, doubt: str) -> None:
+        log.warning("the reports will not vouch for epsilon: %s", doubt)
 
     def _note_type(self, name: str, cure: str) -> None:
         if name not in self.types and len(self.types) < _MOST_TYPES:

@@ -30,19 +30,26 @@ class Recipe(NamedTuple):
     """Of one graph."""
 
 
+class _OwnTally(Tally):
+    def _announce(self, doubt: str) -> None:
+        """The publisher does that, since it knows the graph's name."""
+
+
 class _Stored(msgspec.Struct):
-    tally: Tally
+    tally: _OwnTally
     sections: dict[str, memoryview]
 
 
 class NamedGraph(Graph):
     """Its events have passed the shard's stages. Its own are the window, the limit, and what holds rows or events."""
 
+    tally: _OwnTally
+
     def __init__(self, recipe: Recipe, stored: bytes | None = None) -> None:
         kind, settings, selection, most_bytes = recipe
         sections: Mapping[str, memoryview] = {}
         if stored is None:
-            super().__init__(kind, settings, kind.create(settings))
+            super().__init__(kind, settings, kind.create(settings), _OwnTally())
         else:
             opened = msgspec.msgpack.decode(stored, type=_Stored)
             sections = opened.sections

@@ -208,8 +208,8 @@ class Shard:
         return changed
 
     def sections(self) -> dict[str, bytes]:
-        """What a checkpoint holds of its stages, by name."""
-        return {stage.name: b"".join(stage.pieces()) for stage in self.stages}
+        """What a checkpoint holds of the stages that have any state, by name."""
+        return {stage.name: data for stage in self.stages if (data := b"".join(stage.pieces()))}
 
     def _changed(self, names: Iterable[str]) -> dict[str, StoredGraph]:
         graphs = {name: self.residents[name].graph for name in names if self.residents[name].changed}

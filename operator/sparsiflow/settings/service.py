@@ -51,8 +51,8 @@ class InputSettings:
         for topic in topics:
             if topics.count(topic) > 1 or (topic == self.delta_topic and topic in self.input_topic):
                 raise SettingsError(
-                    f"the topic {topic} has two roles; input, deltas, output, edges, communities and dead letters "
-                    "differ"
+                    f"the topic {topic} has two roles; input, deltas, output, edges, communities, checkpoints and dead "
+                    "letters differ"
                 )
         return dead
 

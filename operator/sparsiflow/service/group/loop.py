@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
-from sparsiflow_sketches.errors import SparsiflowError
+from sparsiflow_sketches.errors import SettingsError, SparsiflowError
 
 from ...checkpoints.stores import DiskError
 from ...checkpoints.stores.objects import open_objects
@@ -56,6 +56,9 @@ class GroupLoop:
 
     def run(self, cleanup: ExitStack) -> None:
         transport = cleanup.enter_context(closing(connect(self._setup.connection)))
+        if not transport.has_groups:
+            name = self._setup.connection.transport
+            raise SettingsError(f"--graph-field needs a transport with consumer groups, and {name} has none")
         finite, max_outage = self._setup.input.until_caught_up, self._setup.connection.max_outage
         start = partial(self._outage.endure, cleanup, partial(self._open, transport=transport), self._going_on)
         wait_for_store(start, max_outage, self._going_on)

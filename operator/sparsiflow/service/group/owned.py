@@ -80,6 +80,8 @@ class OwnedShard:
                 last = entry.published
                 doubted += entry.doubted or (last is not None and not last.vouched)
                 unpublished += last is None or last.occasion.state != entry.state.checksum
+            if any(catalog.ledger.tally.reasons()):  # also when no record could be read, and so there is no graph
+                doubted = max(len(catalog.graphs), 1)
             self._counted = catalog, Counts(len(catalog.graphs), doubted, unpublished)
         return self._counted[1]
 
