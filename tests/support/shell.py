@@ -2,12 +2,14 @@
 
 import csv
 import os
+import shutil
 import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.linalg
 
 ROOT = Path(__file__).parents[2]
@@ -18,6 +20,16 @@ def environment(**variables):
     """This Python and its `sparsiflow` come first on the path."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return os.environ | {"PATH": path} | {name: str(value) for name, value in variables.items()}
+
+
+def give_up(cause):
+    """Skips a test that this machine cannot run, or fails it in CI."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(cause)
+
+
+def require(*programs):
+    if missing := [program for program in programs if not shutil.which(program)]:
+        give_up(f"not on PATH: {', '.join(missing)}")
 
 
 def run(*command, cwd, **variables):
