@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import llvmlite.binding
 import pytest
 
 from sparsiflow.kernels import listed
@@ -32,12 +33,12 @@ def test_every_kernel_is_listed_with_a_type_for_each_argument():
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="other architectures have one target")
 def test_a_processor_gets_no_target_that_needs_a_feature_which_it_lacks():
-    newest = dict.fromkeys(TARGETS["x86-64-v4"], True)
-    assert targets_for(newest) == ["x86-64-v4", "x86-64-v3", "generic"]
-    assert targets_for(newest | {"avx512dq": False}) == ["x86-64-v3", "generic"]
+    newest = dict.fromkeys(TARGETS["x86-64-v3"], True)
+    assert targets_for(newest) == ["x86-64-v3", "generic"]
     for feature in ("avx2", "bmi2", "fma", "xsave"):
         assert targets_for(newest | {feature: False}) == ["generic"]
     assert targets_for({}) == ["generic"]
+    assert newest.keys() <= llvmlite.binding.get_host_cpu_features().keys()
 
 
 class Install:

@@ -22,11 +22,10 @@ from numba.core.compiler import CompileResult
 
 FOLDER = Path(__file__).with_name("__pycache__") / "portable"
 
-# The levels of the x86-64 ABI, in LLVM's names of features.
+# Levels of the x86-64 ABI, in LLVM's names of features. The fourth, with AVX-512, is hardly faster than the third.
 _V2 = {"cx16", "sahf", "popcnt", "sse3", "sse4.1", "sse4.2", "ssse3"}
 _V3 = _V2 | {"avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"}
-_V4 = _V3 | {"avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"}
-_X86 = {"x86-64-v4": _V4, "x86-64-v3": _V3} if platform.machine().lower() in ("x86_64", "amd64") else {}
+_X86 = {"x86-64-v3": _V3} if platform.machine().lower() in ("x86_64", "amd64") else {}
 TARGETS: dict[str, set[str]] = {**_X86, "generic": set()}
 """The families of this architecture, the fastest first, each with the features that its code may use."""
 
