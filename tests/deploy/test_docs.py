@@ -29,7 +29,7 @@ VARIABLES = {"SPARSIFLOW_CONFIG"} | {
     for group in command.groups
     for field, _ in declared(group)
 }
-OTHER_PROGRAMS_FLAGS = {"--include", "--data", "--stay", "--only", "--profile", "--sweep"}
+OTHER_PROGRAMS_FLAGS = {"--include", "--data", "--stay", "--only", "--profile", "--sweep", "--tag", "--target"}
 OTHER_PROGRAMS_FLAGS |= {"--faults", "--first-seed", "--seeds", "--epsilons", "--most-updates"}
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
