@@ -5,10 +5,12 @@ import shutil
 from urllib.parse import urlencode
 
 import pytest
+from msgspec.structs import replace
 
 from sparsiflow.http import queries
 from sparsiflow.topics import graph_index
-from tests.support.many_graphs import ODD_NAMES, interleaved, result, served, write
+from sparsiflow.wire.messages import encode
+from tests.support.many_graphs import ODD_NAMES, interleaved, published, result, served, write
 
 
 @pytest.fixture(autouse=True)
@@ -44,6 +46,13 @@ def test_graphs_are_listed_in_pages_without_the_empty_ones(pipeline, client):
         ]
         assert client.json("/api/v1/report", graph="gone")["report"]["vertices"] == 0
         assert client.json("/api/v1/communities", graph="gone")["total"] == 0
+
+
+def test_a_result_of_another_kind_is_listed_without_vertices(pipeline, client):
+    manifest, messages = published("a", 1, 2)
+    write(pipeline, [messages[-1]._replace(value=encode(replace(manifest, kind="rows")))])
+    with served(pipeline):
+        assert client.json("/api/v1/graphs")["graphs"][0]["vertices"] is None
 
 
 def test_every_route_answers_for_the_graph_that_is_named(pipeline, client):

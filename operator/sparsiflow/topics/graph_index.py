@@ -78,6 +78,7 @@ class Listed(NamedTuple):
     generation: int
     rows: int
     vertices: int | None
+    """Only a result of the kind `graph` has any."""
     meets_epsilon: bool | None
 
 
@@ -187,7 +188,8 @@ class GraphIndex:
         name, report = manifest.graph, manifest.report
         if name not in self._newest:
             self._names = None
-        listed = Listed(name, manifest.generation, manifest.rows, report.get("vertices"), report.get("meets_epsilon"))
+        vertices, meets = report.get("vertices") if manifest.kind == "graph" else None, report.get("meets_epsilon")
+        listed = Listed(name, manifest.generation, manifest.rows, vertices, meets if isinstance(meets, bool) else None)
         self._newest[name] = offset, listed
 
 
