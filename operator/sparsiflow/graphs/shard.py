@@ -202,6 +202,7 @@ class Shard:
 
     def take_changes(self) -> dict[str, StoredGraph]:
         """The graphs in memory that have changed. None may be evicted until these are on the shelf."""
+        assert not self.waiting.has_records, "a checkpoint would count records that no graph has been given"
         changed = self._changed(self.residents)
         for name in changed:
             self.residents[name].changed = False

@@ -33,6 +33,10 @@ class Waiting:
         self._refusals: dict[str, list[Sequence[Omission]]] = defaultdict(list)
         self._sorted: tuple[Batch, Ints, list[int]] | None = None
 
+    @property
+    def has_records(self) -> bool:
+        return bool(self._batches or self._refusals or self._sorted)
+
     def add(self, batch: Batch) -> None:
         """Keep a batch that has the column `graph`."""
         columns = {field.name: batch.columns[field.name] for field in self._fields if field.name in batch.columns}

@@ -19,11 +19,23 @@ from sparsiflow_sketches.errors import MismatchError
 from ...checkpoints.shards.archive import Messages
 from ...checkpoints.shards.format import Catalog, Charter
 from ...plugins import Connection
-from ...protocols.transports import Commit, Member, Message, OffsetError, Partition, Records, Share, UnavailableError
+from ...protocols.transports import (
+    Commit,
+    ExpiredError,
+    Member,
+    Message,
+    OffsetError,
+    Partition,
+    Records,
+    Share,
+    UnavailableError,
+)
 from ...topics.offsets import partition_of
 from ...topics.scanning import records_between
 from ...topics.watching import Outage, require
 from ..process import NOTE, POLL_SECONDS
+
+log = logging.getLogger(__name__)
 
 _HELD = "held"
 
@@ -170,7 +182,7 @@ class Membership:
         offsets = {
             partition_of(read): Commit(read.end, self._note + name, read.epoch) for read in catalog.ledger.inputs
         }
-        outage = Outage(self.patience, logging.INFO)
+        outage, tried = Outage(self.patience, logging.INFO), None
         while not self._closed:
             try:
                 # In this order: if another operator commits after the second, the broker refuses the share.
@@ -179,9 +191,14 @@ class Membership:
                     return
                 if newest != last or place.anchor not in share.partitions:
                     break
+                if share is not tried:  # a rebalance that has ended was no outage
+                    outage.end()
                 with self._lock:
-                    share.commit(messages(), offsets)
+                    (tried := share).commit(messages(), offsets)
                 return
+            except ExpiredError as error:
+                log.warning("%s; writing it again with twice the time", error)
+                outage.end()
             except UnavailableError as error:
                 outage.note(error)
         raise RevokedError(f"the graphs of {place} have gone to another operator")

@@ -67,6 +67,7 @@ class Publisher:
         self._whole_due = time.monotonic() + (run.whole_every or 0)
         self._changed_rows = 0  # since the last whole result
         self._seen: tuple[int, int, list[Range]] | None = None  # the updates, revision and losses last looked at
+        self._found: Publication | None = None  # what the last look has read, until the maker has been given it
         self.newest: Manifest | None = None
         self.generation = state.ledger.generation
         kind, self._edges, self._members = self._settings.kind_name, None, None
@@ -145,7 +146,8 @@ class Publisher:
         start, newest = None, self.newest
         if not self._maker.follows:
             steady = bool(self._edges or self._run.whole_every)
-            start = Start(self._settings, self._resolution, self._read_newest(), steady)
+            start = Start(self._settings, self._resolution, self._found or self._read_newest(), steady)
+        self._found = None
         topics_keep_up = all(topic.is_as_written() for topic in (self._edges, self._members) if topic)
         must_write = self._must_write()
         room = self._room_for_changes(newest) if newest and topics_keep_up and not must_write else -1
@@ -224,7 +226,7 @@ class Publisher:
         """Learn what has been published. That is final only once the lease has fenced earlier writers."""
         try:
             found = newest_manifest(self._transport, self._topic, self._patience)
-            held = self._read_newest() if self._edges or self._members else None
+            self._found = held = self._read_newest() if self._edges or self._members else None
             tables = (self._edges, held and held.columns), (self._members, held and held.members)
             behind = any(topic and not topic.holds(table) for topic, table in tables)
         except BaseException:
