@@ -25,6 +25,9 @@ BENCHMARKS = {
     "kafka_window": "kafka_window.rows",
     "kafka_checkpoint": "kafka_checkpoint.rows",
     "kafka_workers": "kafka_workers.rows",
+    "graphs_ingest": "kafka_graphs.ingest",
+    "graphs_memory": "kafka_graphs.beyond_memory",
+    "graphs_takeover": "kafka_graphs.takeover",
     "spark": "spark.rows",
 }
 
