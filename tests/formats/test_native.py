@@ -160,3 +160,15 @@ def test_rows_come_single_batched_or_packed(encode):
 def test_a_bad_row_is_refused(message, cause):
     with pytest.raises(InvalidUpdateError, match=cause):
         decode(message, kind="rows")
+
+
+def test_short_packed_messages_give_together_what_each_gives_alone():
+    targets = [packed([250, 3], "uint8"), packed([-4], "int8"), packed([2**63 + 1], "uint64"), packed([9], "int64")]
+    targets += [packed([5, 6], "float32"), packed([], "int8"), packed(range(5000), "int32"), [7, "x"]]
+    others = [{}, {"source": "hub"}, {"weight": 2}, {"weight": "2.5"}, {"op": "delete"}, {"id": 1}, {"id": "a"}]
+    others += [{"op": "update", "old_weight": 1, "weight": 3}]
+    messages = [{"source": 1, "target": target} | other for other in others for target in targets]
+    for order in (messages, sorted(messages, key=lambda message: str(message["target"]))):
+        assert edges(decode(*order)) == [edge for message in order for edge in edges(decode(message))]
+    with pytest.raises(InvalidUpdateError, match="source is empty"):
+        decode(messages[0], messages[0] | {"source": ""})

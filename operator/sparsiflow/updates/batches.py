@@ -77,6 +77,11 @@ def rows_of(batch: Batch, rows: Ints) -> Batch:
     return Batch(batch.sign[rows], {name: column[rows] for name, column in batch.columns.items()})
 
 
+def repeated(field: Field, values: list[Any], counts: Sequence[int]) -> Column:
+    """Checks some names or indices, and gives a column that has each of them so many times. No text is copied."""
+    return _column(field, values)[np.repeat(np.arange(len(values)), counts)]
+
+
 def weight_of(fields: Sequence[Field]) -> str:
     """Gives the name of the field that an update changes."""
     return next((field.name for field in fields if field.type == "weight"), "weight")
