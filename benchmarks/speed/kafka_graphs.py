@@ -109,7 +109,7 @@ def send(pipeline: Pipeline, messages: Iterable[Message]) -> None:
 def topic_of(encoded, events: Events) -> Iterator[Pipeline]:
     """A rig whose input holds the events. An operator has run on it once, so that its kernels are compiled."""
     with rig() as pipeline:
-        pipeline.settings |= {"storage": "auto", "checkpoint_every": "10s", "log_level": "warning"}
+        pipeline.settings |= dict.fromkeys(("storage", "checkpoint_every", "publish_every"))  # the defaults
         few = f"{pipeline.input}-few"
         with pipeline.admin() as admin:
             admin.create_topics({topic: {"num_partitions": PARTITIONS} for topic in (pipeline.input, few)})
@@ -167,13 +167,19 @@ class Deployment:
         }
 
 
-def read_all(pipeline: Pipeline, many: bool, **settings: object) -> tuple[float, float]:
-    """The seconds from an operator's start until all the input is in checkpoints, and until all is published."""
-    deployment, began = Deployment(pipeline, many, **settings), time.perf_counter()
+def processor_seconds(pid: int) -> float:
+    """Of a process and of its children that have ended, such as those that wrote a checkpoint."""
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:15]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def read_all(pipeline: Pipeline, many: bool, transport: str) -> tuple[float, float, float]:
+    """The seconds and the processor seconds until all is in checkpoints, and the seconds until all is published."""
+    deployment, began = Deployment(pipeline, many, transport=transport), time.perf_counter()
     deployment.await_checkpoints(operator := deployment.start(until_caught_up=True))
-    checkpointed = time.perf_counter() - began
+    checkpointed, worked = time.perf_counter() - began, processor_seconds(operator.pid)
     finish(operator)
-    return checkpointed, time.perf_counter() - began
+    return checkpointed, worked, time.perf_counter() - began
 
 
 def ingest(repeats: int) -> Iterator[Row]:
@@ -185,14 +191,14 @@ def ingest(repeats: int) -> Iterator[Row]:
         events = tenant_events(inserts)
         with topic_of(encoded, events) as pipeline:
             for transport in transports:
-                runs = [
-                    [read_all(pipeline, many, transport=transport) for many in (True, False)] for _ in range(repeats)
-                ]
-                (many, many_published), (one, one_published) = np.median(runs, axis=0).tolist()
+                runs = [[read_all(pipeline, many, transport) for many in (True, False)] for _ in range(repeats)]
+                seconds, worked, published = np.median(runs, axis=0).T.tolist()
                 case = f"{GRAPHS:,} graphs against one, {what}, `--transport {transport}`"
-                rates = len(events.sign) / many / 1e3, len(events.sign) / one / 1e3
-                yield Row(f"{case}, up to a checkpoint", *rates, "k updates/s", "at least half", many <= 2 * one)
-                yield Row(f"{case}, until all is published", many_published, one_published, "s", "", True)
+                many, one = (len(events.sign) / each / 1e3 for each in seconds)
+                target = "at least half" if encoded is singly else ""
+                yield Row(f"{case}: up to a checkpoint", many, one, "k updates/s", target, many >= one / 2)
+                yield Row(f"{case}: the operator's processor time for that", *worked, "s", "", True)
+                yield Row(f"{case}: until all is published", *published, "s", "", True)
 
 
 def memory_of(operator: Child) -> int:
