@@ -1,7 +1,8 @@
 """Checks the columns that a format or a file reader has parsed, and makes a batch of them."""
 
 from collections.abc import Mapping, Sequence
-from itertools import repeat
+from contextlib import suppress
+from itertools import count, repeat
 from operator import is_not
 from typing import Any, TypeAlias
 
@@ -143,11 +144,23 @@ def _column(field: Field, values: Any, settings: FormatSettings = _USUAL) -> Col
     if narrow and (field.type == "name" or values.dtype.kind == "u"):
         return np.asarray(values)  # whatever this type can hold is valid
     if field.type == "name":
-        return as_names(values, "the graph's name" if field == GRAPH_FIELD else field.name, optional=not field.required)
+        return (
+            _graph_names(values) if field == GRAPH_FIELD else as_names(values, field.name, optional=not field.required)
+        )
     indices = as_indices(values, field.name).astype(np.int64, copy=False)
     if indices.min(initial=0) < 0:
         raise InvalidUpdateError(f"{field.name} must be from 0 to 2^63 - 1", int((indices < 0).argmax()))
     return indices
+
+
+def _graph_names(values: Any) -> Column:
+    """Many updates have the same graph, so equal texts are checked once, and share their place in the buffer."""
+    what = "the graph's name"
+    if type(values) is list and set(map(type, distinct := dict.fromkeys(values))) == {str}:
+        with suppress(InvalidUpdateError):  # which is raised again below, with its row
+            codes = dict(zip(distinct, count()))
+            return as_names(list(codes), what)[np.fromiter(map(codes.__getitem__, values), np.intp, len(values))]
+    return as_names(values, what)
 
 
 def _weights(values: Values, name: str) -> Floats:
