@@ -13,6 +13,7 @@ let printed = 0;
 
 function take(message) {
   if (message.version > 1) throw new Error(`cannot read version ${message.version}`);
+  if (message.type === "graph-manifest") throw new Error("this topic has a graph for each key; this example reads one");
   if (message.type === "chunk") chunks.push(message);
   if (message.type !== "manifest" && message.type !== "changes") return;
   const own = chunks.filter((chunk) => chunk.id === message.id).sort((a, b) => a.index - b.index);

@@ -72,12 +72,9 @@ class Waiting:
         return batch, np.argsort(narrow, kind="stable"), [0, *starts.tolist()]
 
     def _coded(self, names: Column) -> Ints:
-        """A name that a message gives to all its updates is read once."""
+        """A name is read once for all the updates that share its place in the buffer."""
         marks = names.start if isinstance(names, Texts) else names
-        firsts = np.flatnonzero(np.append(True, marks[1:] != marks[:-1]))
-        distinct = names[firsts]
-        texts = distinct.tolist() if isinstance(distinct, Texts) else list(map(str, distinct.tolist()))
-        for text in dict.fromkeys(texts):
-            self.visit(text)
-        codes = np.fromiter(map(self.codes.__getitem__, texts), np.int32, len(texts))
-        return np.repeat(codes, np.diff(firsts, append=len(marks)))
+        runs = np.flatnonzero(np.append(True, marks[1:] != marks[:-1]))
+        _, firsts, places = np.unique(marks[runs], return_index=True, return_inverse=True)
+        codes = np.array([self.visit(str(name)) for name in names[runs[firsts]].tolist()], np.int32)
+        return np.repeat(codes[places], np.diff(runs, append=len(marks)))

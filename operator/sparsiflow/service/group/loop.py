@@ -126,7 +126,7 @@ class GroupLoop:
         changed = results.due and self._owned.have_changed
         if results.due and results.is_ready(changed):
             results.begin()
-        elif checkpoints.due or changed:
+        elif checkpoints.is_due(for_results=changed):
             self._memory.evict_idle()
             checkpoints.request()
 

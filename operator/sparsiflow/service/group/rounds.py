@@ -21,8 +21,9 @@ from .publisher import GraphPublisher
 
 log = logging.getLogger(__name__)
 
-_RETRY_SECONDS = 5.0
+_RETRY_SECONDS, _MOST_REST_SECONDS = 5.0, 120.0
 _LAST_TRIES = 3
+_READING_TO_ROUND = 3  # while records wait, reading gets this many times as long as a round has held it up
 
 
 class StoreTrouble:
@@ -69,7 +70,8 @@ class CheckpointRounds:
         self._shards, self._transport, self._topic, self._dead_topic = shards, transport, topic, dead_topic
         self._options, self._trouble, self._status = options, trouble, status
         self._due_at = time.monotonic() + options.checkpoint_every
-        self._wanted, self._began = False, 0.0
+        self._wanted = False
+        self._requested_at = self._began = self._rested_at = 0.0
         self._job: Future[None] | None = None
 
     @property
@@ -85,20 +87,24 @@ class CheckpointRounds:
     def busy(self) -> bool:
         return self._wanted or self.writing
 
-    @property
-    def due(self) -> bool:
-        return time.monotonic() >= self._due_at or self._shards.have_many_refused
+    def is_due(self, for_results: bool) -> bool:
+        """Rounds of many graphs take seconds, so short intervals must not keep a backlog from being read."""
+        now = time.monotonic()
+        rested = now >= self._rested_at or not self._shards.lag
+        return (rested and (for_results or now >= self._due_at)) or self._shards.have_many_refused
 
     def request(self) -> None:
-        self._wanted = True
+        self._wanted, self._requested_at = True, time.monotonic()
 
     def begin(self) -> None:
         self._wanted, self._began = False, time.monotonic()
         self._due_at = self._began + self._options.checkpoint_every
         for one in self._shards:
             one.begin_saving()
+            self._status.beat = time.monotonic()
         if self.writing:
-            self._status.checkpoint_pause_seconds = time.monotonic() - self._began
+            pause = self._status.checkpoint_pause_seconds = time.monotonic() - self._requested_at
+            self._rested_at = time.monotonic() + min(_READING_TO_ROUND * pause, _MOST_REST_SECONDS)
 
     def collect(self) -> bool:
         """Write the snapshots that are waiting. Says whether a round has just been committed."""
