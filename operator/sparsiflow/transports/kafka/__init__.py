@@ -30,6 +30,8 @@ class KafkaMember(BrokerMember, ConsumerRebalanceListener):  # type: ignore[misc
         self._offsets = clients.make(KafkaConsumer, CONSUMER | {"group_id": group})
         self._consumer = clients.make(KafkaConsumer, CONSUMER | _SESSION | {"group_id": group})
         self._consumer.subscribe(list(topics), listener=self)
+        # A leader that does not know the partitions yet assigns none, until the next rebalance.
+        clients.call("joining the group", lambda: [self._consumer.partitions_for_topic(topic) for topic in topics])
         super().__init__(group, open_writer, clients.timeout)
 
     def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
