@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sparsiflow.settings.window import Frame
+from sparsiflow.stages.events import wall_clock
 from sparsiflow.stages.selection import Selection
 from tests.support.shards import START, ShardRig, Shelf, edge
 
@@ -107,3 +108,23 @@ def test_a_shelf_that_fails_loses_no_update(monkeypatch):
                 call()
         call()
     assert rig.pairs() == {"a": {("0", "1"): 2}, "b": {("0", "1"): 1}}
+
+
+def test_an_event_ahead_of_the_clock_does_not_hide_that_others_were_left_out():
+    rig, now = rig_for(window=True, most_bytes=10_000), wall_clock()
+    rig.take([(0, edge("a", list(range(1, 1000))), now)])
+    rig.deal()
+    rig.take([(0, edge("a", 5000), now), (0, edge("a", 5001), now + 50_000)])
+    assert rig.graphs()["a"].doubted
+
+
+@pytest.mark.parametrize("upsert", [False, True])
+def test_a_graph_whose_edges_were_deleted_inside_the_window_holds_nothing_and_never_wakes(upsert):
+    rig, now = ShardRig(Selection(window=3_600_000, slide=60_000, clock="wall", upsert=upsert)), wall_clock()
+    rig.take([(1, edge("gone", "x"), now), (2, edge("later", "x"), now)])
+    rig.restart()
+    rig.take([(1, edge("gone", "x", op="delete"), now), (3, edge("later", "x", op="delete"), now + 1000)])
+    graphs = rig.graphs()
+    assert (graphs["gone"].holds_nothing, graphs["gone"].wakes) == (True, None)
+    assert not graphs["later"].holds_nothing
+    assert graphs["later"].wakes == (now // 60_000 + 1) * 60_000 + 3_600_000

@@ -4,12 +4,14 @@ import json
 import re
 import time
 from collections import Counter, defaultdict
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from sparsiflow.checkpoints.stores.shared_folder import SharedFolder
 from sparsiflow.errors import MismatchError, SettingsError, SparsiflowError, StoreOutageError, TooLargeError
+from sparsiflow.protocols.transports import Partition
 from sparsiflow.topics.graph_index import GraphIndex
 from tests.support.many_graphs import ODD_NAMES
 from tests.support.pipeline import PATIENCE, until
@@ -48,7 +50,9 @@ def test_each_key_has_its_own_graph_whatever_its_name_and_partition(tenants, cli
     stored = [
         str(path.relative_to(tenants.pipeline.state)) for path in tenants.pipeline.state.rglob("*") if path.is_file()
     ]
-    assert all(re.fullmatch(r"graphs\.json|shard-all/[-0-9a-f]+\.(pack|catalog)", name) for name in stored), stored
+    assert all(
+        re.fullmatch(r"graphs\.json|topics/[0-9a-f]+|shard-all/[-0-9a-f]+\.(pack|catalog)", name) for name in stored
+    ), stored
 
 
 def test_only_a_graph_that_changed_is_published_and_its_report_names_what_moved(tenants):
@@ -169,6 +173,18 @@ def test_a_topic_that_is_added_or_made_again_is_filled(tenants):
     assert GraphIndex(tenants.pipeline.transport, tenants.pipeline.output, PATIENCE).read("a").manifest.rows == 1
 
 
+def test_a_topic_of_records_that_has_missed_results_or_is_anothers_is_refused(tenants):
+    tenants.send([event("a", 1, 2), event("a", 2, 3)])
+    tenants.catch_up()
+    tenants.send([event("a", 1, 2, op="delete")])
+    tenants.catch_up(edges_topic=None)
+    with pytest.raises(SettingsError, match="has missed results while an operator ran without it"):
+        tenants.catch_up()
+    tenants.pipeline.send([b"{}"], topic=(used := f"{tenants.edges_topic}2"))
+    with pytest.raises(SettingsError, match="did not write; name a new topic"):
+        tenants.catch_up(edges_topic=used)
+
+
 def test_it_goes_on_from_the_checkpoints_topic_once_the_groups_offsets_are_gone(tenants):
     pipeline = tenants.pipeline
     pipeline.settings["group"] = pipeline.group
@@ -176,6 +192,9 @@ def test_it_goes_on_from_the_checkpoints_topic_once_the_groups_offsets_are_gone(
     tenants.catch_up()
     with pipeline.admin() as admin:
         until(lambda: admin.delete_groups([pipeline.group]) and pipeline.group not in str(admin.list_groups()))
+    assert tenants.catch_up().results == 0  # it ends, although no record gives it cause to commit
+    with closing(pipeline.transport.join(pipeline.group, [pipeline.input])) as member:
+        assert member.committed([partition := Partition(pipeline.input, 0)])[partition].offset == 1
     tenants.send([event("a", 1, 2)])
     assert tenants.catch_up().updates == 2
     assert (tenants.edges(), tenants.newest()["a"].generation) == ({"a": {("1", "2"): 2}}, 2)

@@ -21,6 +21,10 @@ from sparsiflow import Operator, SparsiflowError
         ({"graph_field": "tenant", "engine": "paper"}, "--engine paper does not work with --graph-field"),
         ({"graph_field": "tenant", "edges_topic": "out.checkpoints"}, "two roles"),
         ({"graph_field": "tenant"}, "--graph-field needs a transport with consumer groups"),
+        (
+            {"graph_field": "tenant", "group": "g", "format": "debezium"},
+            "--format debezium with --group needs --upsert",
+        ),
         ({"checkpoint_every": "soon"}, "a duration such as"),
         ({"http": "9464"}, "HOST:PORT"),
         ({"security_protocol": "SASL_SSL"}, "needs --sasl-username"),

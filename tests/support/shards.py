@@ -47,7 +47,16 @@ class ShardRig:
         ledger.inputs.begin(self.partition, "", self.offset)
         reader = self.selection.reader(self.decoder, 2**20, 60)
         for stage in self.shard.stages:
-            stage.open(Source(None, SimpleNamespace(first={}, first_spans={}), reader, ledger.inputs, [], False))
+            stage.open(
+                Source(
+                    SimpleNamespace(offsets_at=lambda *_: {}),
+                    SimpleNamespace(first={}, first_spans={}),
+                    reader,
+                    ledger.inputs,
+                    [],
+                    False,
+                )
+            )
         self.applier = Applier(self.shard, ledger, reader, "dead-letter", print)
 
     def take(self, records):

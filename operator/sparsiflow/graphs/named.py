@@ -117,6 +117,7 @@ class _SizeLimit(Stage):
             f"this graph has passed {self._most_bytes:,} bytes, half of --max-state, so updates were left out; raise "
             "--max-state"
         )
-        newest = int(events.times[events.counted].max())
-        self._graph.tally.omit(Omission("size", text, newest), self._graph.stages)
+        frame = self._graph.selection.frame
+        for time in np.unique(events.times[events.counted] // frame.slide * frame.slide).tolist() if frame else [None]:
+            self._graph.tally.omit(Omission("size", text, time), self._graph.stages)
         return onward(events.only(np.zeros(len(events.times), bool)))

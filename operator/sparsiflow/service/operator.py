@@ -44,6 +44,7 @@ class Operator(Process):
         tables = [self._options.edges_topic, self._options.communities_topic]
         if self._many:
             self._options.require_many_graphs(self._settings)
+            self._sharing.require_whole_snapshots(self._setup.decoder.settings, self._input)
             self.status.begin_many_graphs()
             tables.append(self._options.compacted_topics["checkpoints"])
         elif given := [flag(name) for name in vars(self._sharing) if sources.is_flag(name)]:

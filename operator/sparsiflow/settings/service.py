@@ -123,6 +123,13 @@ class GroupSettings:
         100_000, "with --graph-field, stop at more graphs than this; in a group, for each partition", whole, metavar="N"
     )
 
+    def require_whole_snapshots(self, formats: FormatSettings, input: InputSettings) -> None:
+        if self.group and formats.format == "debezium" and not input.upsert:
+            raise SettingsError(
+                "--format debezium with --group needs --upsert: only one partition shows that a second snapshot has "
+                "begun, and the others would count its rows twice"
+            )
+
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerSettings:

@@ -135,14 +135,14 @@ class Archive:
             graphs = dict(before.graphs)
             for name, entry in self._shelved.items():
                 graphs[name] = replace(entry, published=graphs[name].published) if name in graphs else entry
-            after = Catalog(
+            after = replace(
+                before,
                 number=number,
                 time=snapshot.time,
                 ledger=snapshot.ledger,
                 stages=stages | dict(zip(new, parts, strict=True)),
                 graphs=graphs,
                 packs=before.packs | self._new_packs | lengths,
-                last_generation=before.last_generation,
                 claimed_in=claimed_in,
             )
             self._commit(self._repacked(after), messages)
@@ -161,7 +161,7 @@ class Archive:
         states = zip(entries.items(), stored, strict=False)
         return catalog.ledger, {name: Source(entry, state, last.get(name)) for (name, entry), state in states}
 
-    def publish(self, outcomes: Mapping[str, Outcome], messages: Messages) -> None:
+    def publish(self, outcomes: Mapping[str, Outcome], messages: Messages, record_topics: Iterable[str] = ()) -> None:
         """Commit results together with the record of them. A graph that has changed meanwhile is not forgotten."""
         with self._committing:
             before, old_name = self.catalog, self._name
@@ -175,7 +175,11 @@ class Archive:
                 if outcome.forget and published.occasion.state == entry.state.checksum:
                     last = max(last, published.generation)
                     del graphs[name]
-            self._commit(replace(before, graphs=graphs, packs=before.packs | lengths, last_generation=last), messages)
+            topics = dict.fromkeys(before.record_topics, False) | dict.fromkeys(record_topics, True)
+            packs = before.packs | lengths
+            self._commit(
+                replace(before, graphs=graphs, packs=packs, last_generation=last, record_topics=topics), messages
+            )
             self._delete(lambda: [*before.packs, *lengths, *filter(None, [old_name])])
 
     def _entry(self, graph: str) -> Entry | None:

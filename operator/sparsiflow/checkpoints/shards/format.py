@@ -108,6 +108,8 @@ class Catalog(msgspec.Struct, frozen=True, kw_only=True):
     """The highest of any graph that has been forgotten, so that one which comes back can go on above it."""
     claimed_in: str | None = None
     """The id of the topic in which the other operators have been told of these graphs."""
+    record_topics: dict[str, bool] = {}
+    """The edges and communities topics that it has written, by name and id. False once one has missed a result."""
 
     def parts(self) -> Iterator[Part]:
         yield from self.stages.values()

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Sequence
 
+import xxhash
 from msgspec.structs import replace
 
 from sparsiflow_sketches.errors import MismatchError, SettingsError
@@ -48,6 +49,16 @@ def agreed_charter(
     return replace(found, selection=found.selection.continued(wanted.selection, keep_since, True, what))
 
 
+def adopt_topic(store: ObjectStore, transport: Connection, topic: str) -> None:
+    """Note that the state writes to an edges or communities topic, which must be empty the first time."""
+    mark = f"topics/{xxhash.xxh3_64_hexdigest(topic.encode())}"
+    used = _has_records(transport, topic)  # asked first, since another operator may be adopting it just now
+    if _stored(store, mark) is None:
+        if used:
+            raise SettingsError(f"{topic} has records that the state in {store} did not write; name a new topic")
+        store.put_if_absent(mark, topic.encode())
+
+
 def _wanted(setup: Setup, output: str, group: str | None) -> Charter:
     identity = setup.kind.create(setup.settings).identity
     return Charter(
@@ -64,9 +75,9 @@ def _wanted(setup: Setup, output: str, group: str | None) -> Charter:
     )
 
 
-def _stored(store: ObjectStore) -> bytes | None:
+def _stored(store: ObjectStore, name: str = MANY_GRAPHS) -> bytes | None:
     try:
-        return store.get(MANY_GRAPHS)
+        return store.get(name)
     except MissingError:
         return None
 

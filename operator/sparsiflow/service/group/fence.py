@@ -152,7 +152,7 @@ class Membership:
         """`patience` is how long a commit is tried, and how long a rebalance may take."""
         self.share, self.topic, self.patience, self._member = member.share, topic, patience, member
         self._group, self._note, self._closed = charter.group, f"{NOTE}{charter.state_id}:", False
-        self._lock = threading.Lock()  # a member has one writer
+        self._lock = threading.RLock()  # a member has one writer
 
     def close(self) -> None:
         self._closed = True
@@ -185,15 +185,15 @@ class Membership:
         outage, tried = Outage(self.patience, logging.INFO), None
         while not self._closed:
             try:
-                # In this order: if another operator commits after the second, the broker refuses the share.
-                share, newest = self._await_share(), self.newest(place)
-                if newest == name:  # an attempt that seemed to fail went through
-                    return
-                if newest != last or place.anchor not in share.partitions:
-                    break
-                if share is not tried:  # a rebalance that has ended was no outage
+                if (share := self._await_share()) is not tried:  # a rebalance that has ended was no outage
                     outage.end()
+                # If another operator commits after `newest`, the broker refuses the share, which is older. The lock
+                # keeps out this operator's own threads, which may still work for an earlier tenure of the shard.
                 with self._lock:
+                    if (newest := self.newest(place)) == name:  # an attempt that seemed to fail went through
+                        return
+                    if newest != last or place.anchor not in share.partitions:
+                        break
                     (tried := share).commit(messages(), offsets)
                 return
             except ExpiredError as error:
@@ -218,6 +218,8 @@ class ShardFence:
     def __init__(self, membership: Membership, place: Place) -> None:
         self._membership, self._place = membership, place
         self.newest = self._attempted = membership.newest(place)
+        self.lacks_offsets = self.newest is not None and not membership.committed([place.anchor])
+        """Whether the group's offsets have expired, or were reset. The next commit puts them back."""
 
     def commit(self, name: str, catalog: Catalog, before: Catalog, messages: Messages) -> None:
         def with_records() -> Iterable[Message]:
@@ -225,7 +227,7 @@ class ShardFence:
 
         self._attempted = name
         self._membership.commit(self._place, self.newest, name, catalog, with_records)
-        self.newest = name
+        self.newest, self.lacks_offsets = name, False
 
     def check(self) -> None:
         known = self.newest, self._attempted

@@ -23,7 +23,7 @@ from ...transports import connect
 from ..consuming.dead_letters import recall_letters
 from ..process import POLL_SECONDS, Pace, Setup
 from ..publishing.record_topics import require_compacted
-from .charter import agreed_charter
+from .charter import adopt_topic, agreed_charter
 from .fence import CheckpointsTopic, Membership
 from .memory import Memory
 from .owned import OwnedShards
@@ -78,6 +78,8 @@ class GroupLoop:
         patience, max_outage = setup.connection.broker_timeout, setup.connection.max_outage
         self._watcher = own(closing(TopicWatcher(transport, setup.input.input_topic, max_outage)))
         charter = agreed_charter(setup, self._store, transport, output, group, list(written.values()))
+        for topic in filter(None, (options.edges_topic, options.communities_topic)):
+            adopt_topic(self._store, transport, topic)
         for role, topic in written.items():
             transport.create(topic, compact=True)
             require_compacted(transport, topic, role)
@@ -193,7 +195,8 @@ class GroupLoop:
         return False
 
     def _group_has_caught_up(self) -> bool:
-        spans = self._watcher.first_spans
+        mine = [one.place for one in self._owned]
+        spans = {key: span for key, span in self._watcher.first_spans.items() if not any(one.has(key) for one in mine)}
         commits = self._membership.committed(spans)
         return all((commits[key].offset if key in commits else span.start) >= span.end for key, span in spans.items())
 

@@ -88,7 +88,8 @@ class OwnedShard:
     @property
     def has_changed(self) -> bool:
         """Since the last committed checkpoint."""
-        return self.has_unsaved_records or self.archive.has_shelved or self.shard.has_changed
+        unsaved = self.has_unsaved_records or self.archive.has_shelved or self.fence.lacks_offsets
+        return unsaved or self.shard.has_changed
 
     @property
     def has_unsaved_records(self) -> bool:

@@ -15,6 +15,8 @@ import msgspec
 import xxhash
 from msgspec.structs import replace
 
+from sparsiflow_sketches.errors import SettingsError
+
 from ... import faults
 from ...checkpoints.shards.archive import Outcome, Source
 from ...checkpoints.shards.format import Catalog, Entry, Occasion, Part, Published, ShardLedger
@@ -60,9 +62,15 @@ class GraphPublisher:
     def publish(self, shards: Iterable[OwnedShard]) -> int:
         """Publish what is due, and count the graphs that were. If one fails, it raises once the others are done."""
         self._claims.read()
-        self._topic_ids = [self._topic_id(name) for name in self._topics]
+        self._topic_ids = [f"{name} {self._topic_id(name)}" for name in self._topics]
         due, failures = 0, []
         for one in shards:
+            for topic in self._topic_ids[1:]:
+                if not one.archive.catalog.record_topics.get(topic, True):
+                    raise SettingsError(
+                        f"{topic.split()[0]} has missed results while an operator ran without it, and may hold records "
+                        "that are gone from the graphs: delete it, or name a new topic"
+                    )
             with one.watched():
                 for names in self._batches(one.place, one.archive.catalog):
                     if not (one.revoked or self._cancelled.is_set()):
@@ -162,7 +170,7 @@ class GraphPublisher:
                 yield from leftover_tombstones(self._topic, manifest, last.chunks, last.member_chunks) if last else ()
                 faults.reach("chunk-sent")
 
-        one.archive.publish(outcomes, messages)
+        one.archive.publish(outcomes, messages, self._topic_ids[1:])
         faults.reach("published")
         self._status.results = (self._status.results or 0) + len(news)
         if news:

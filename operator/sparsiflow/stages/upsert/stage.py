@@ -78,6 +78,10 @@ class Upsert(Stage):
         """No row has an earlier time."""
         return self._rows.oldest
 
+    @property
+    def is_empty(self) -> bool:
+        return not len(self._rows)
+
     def open(self, source: Source) -> None:
         self._decoder = source.reader.decoder
 

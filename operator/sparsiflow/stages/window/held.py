@@ -3,8 +3,9 @@
 Each graph has its own clock. Reading the log again for each of them would cost a pass over the partition.
 """
 
+from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -52,7 +53,14 @@ class HeldEvents(Stage):
 
     @property
     def is_empty(self) -> bool:
-        return not self._blocks
+        """Also if each insert has a delete with its time, so that the two will leave together."""
+        if self._net or not self._blocks:
+            return not self._blocks
+        batch, counts = join(self._host.fields, [block.updates for block in self._blocks]), Counter[Any]()
+        times = np.concatenate([block.times for block in self._blocks])
+        for sign, *event in zip(*(one.tolist() for one in (batch.sign, times, *batch.columns.values())), strict=True):
+            counts[tuple(event)] += sign
+        return not any(counts.values())
 
     def take(self, events: Events, onward: Onward) -> int:
         updates = onward(events)
@@ -60,6 +68,7 @@ class HeldEvents(Stage):
             block = _Block(events.times[events.counted], copied(batch))
             self.oldest = min(self.oldest, int(block.times.min()))
             self._bytes += _size(block)
+            self._net += int(batch.sign.sum(dtype=np.int64))
             if self._blocks and len(self._blocks[-1].times) < _SHORT:
                 last = self._blocks.pop()
                 both = join(self._host.fields, [last.updates, block.updates])
@@ -84,6 +93,7 @@ class HeldEvents(Stage):
 
     def _keep(self, blocks: list[_Block]) -> None:
         self._blocks, self._bytes = blocks, sum(map(_size, blocks))
+        self._net = sum(int(block.updates.sign.sum(dtype=np.int64)) for block in blocks)
         self.oldest = min((int(block.times.min()) for block in blocks), default=LATEST)
 
 

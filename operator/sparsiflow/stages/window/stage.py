@@ -14,7 +14,7 @@ from sparsiflow_sketches.storage.envelope import Buffer
 from ...settings.window import Frame
 from ...wire.messages import MALFORMED, Range
 from ..contract import Host, Notes, Onward, Source, Stage
-from ..events import LATEST, NEVER, Events, wall_clock
+from ..events import NEVER, Events, wall_clock
 from .slides import Slides
 
 _DELETE_ADVICE = "; under a window, a delete must also carry its insert's time, so that the two leave together"
@@ -127,6 +127,9 @@ class Holder(Protocol):
     @property
     def oldest(self) -> int: ...
 
+    @property
+    def is_empty(self) -> bool: ...
+
     def drop_before(self, time: int) -> None: ...
 
 
@@ -144,7 +147,7 @@ class HoldingWindow(Window):
     @property
     def next_change(self) -> int | None:
         window, slide = self._frame
-        held = [self._holder.oldest // slide] * (self._holder.oldest != LATEST)
+        held = [self._holder.oldest // slide] * (not self._holder.is_empty)
         slides = [*held, *self.slides.doubts]
         return (min(slides) + 1) * slide + window if self._by_wall and slides else None
 
