@@ -1,5 +1,7 @@
 """A shard against a plain model of each graph, while graphs leave memory and the shard is restored at random."""
 
+import gc
+import weakref
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -128,3 +130,19 @@ def test_a_graph_whose_edges_were_deleted_inside_the_window_holds_nothing_and_ne
     assert (graphs["gone"].holds_nothing, graphs["gone"].wakes) == (True, None)
     assert not graphs["later"].holds_nothing
     assert graphs["later"].wakes == (now // 60_000 + 1) * 60_000 + 3_600_000
+
+
+@pytest.mark.parametrize("upsert", [False, True])
+def test_memory_is_freed_without_the_collector_when_a_graph_is_evicted_or_its_shard_dropped(upsert):
+    rig = rig_for(window=True, upsert=upsert)
+    rig.take([(1, edge("a", 1), START), (2, edge("b", 1), START)])
+    rig.deal()
+    sketches = [weakref.ref(rig.shard.residents[name].graph.sketch._state) for name in "ab"]
+    gc.disable()
+    try:
+        rig.shard.evict(["a"])
+        assert [sketch() is None for sketch in sketches] == [True, False]
+        del rig
+        assert sketches[1]() is None
+    finally:
+        gc.enable()

@@ -9,6 +9,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from kafka import TopicPartition
 from sparsiflow.checkpoints.stores.shared_folder import SharedFolder
 from sparsiflow.errors import MismatchError, SettingsError, SparsiflowError, StoreOutageError, TooLargeError
 from sparsiflow.protocols.transports import Partition
@@ -236,6 +237,21 @@ def test_a_store_that_is_away_delays_checkpoints_and_results_and_loses_nothing(t
             until(lambda: operator.status.results == 2 * done + 2)  # noqa: B023
     assert tenants.edges() == {"a": {("1", "2"): 3}, "b": {("1", "2"): 2}}
     assert "the store is away; checkpoints and results wait" in caplog.text
+
+
+def test_a_partition_that_was_added_owes_the_group_every_record(tenants):
+    pipeline = tenants.pipeline
+    pipeline.settings["group"] = pipeline.group
+    tenants.catch_up()
+    with pipeline.admin() as admin:
+        admin.create_partitions({pipeline.input: 3})
+        until(lambda: len(pipeline.transport.describe(pipeline.input).spans) == 3)
+        tenants.send([event("a", 1, 2), event("a", 2, 3)], partition=2)
+        admin.delete_records({TopicPartition(pipeline.input, 2): 1})
+    with pytest.raises(SparsiflowError, match=r"\[2\] offsets 0 to 0 expired before they were read"):
+        tenants.catch_up()
+    tenants.catch_up(accept_loss=True)
+    assert (tenants.edges(), tenants.doubted()) == ({"a": {("2", "3"): 1}}, {"a"})
 
 
 def test_a_group_serves_one_state(tenants, tmp_path):

@@ -5,8 +5,10 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import pytest
+
 from sparsiflow.checkpoints.shards.format import Catalog, ShardLedger
-from sparsiflow.protocols.transports import Commit, Partition, UnavailableError
+from sparsiflow.protocols.transports import Commit, Partition, TransportError, UnavailableError
 from sparsiflow.service.group.fence import Membership, Place, RevokedError
 from sparsiflow.wire.messages import Range
 
@@ -19,9 +21,9 @@ class Group:
 
     partitions = frozenset([PLACE.anchor])
 
-    def __init__(self):
+    def __init__(self, patience=60):
         self.offsets, self.commits = {PLACE.anchor: Commit(0, "sparsiflow:state:first")}, 0
-        self.membership = Membership(self, None, SimpleNamespace(group="g", state_id="state"), 60)
+        self.membership = Membership(self, None, SimpleNamespace(group="g", state_id="state"), patience)
 
     def share(self):
         return self
@@ -61,3 +63,13 @@ def test_a_commit_whose_answer_was_lost_is_not_made_again(monkeypatch):
     monkeypatch.setattr(group, "commit", without_answer)
     group.membership.commit(PLACE, "first", "second", CATALOG, tuple)
     assert (group.commits, group.membership.newest(PLACE)) == (1, "second")
+
+
+@pytest.mark.parametrize("call", ["committed", "commit"])
+def test_it_gives_up_on_a_broker_that_stays_away(monkeypatch, call):
+    def away(*_):
+        raise UnavailableError("no answer")
+
+    monkeypatch.setattr(group := Group(patience=0.3), call, away)
+    with pytest.raises(TransportError, match="gave up after"):
+        group.membership.commit(PLACE, "first", "second", CATALOG, tuple)

@@ -1,6 +1,7 @@
 """One graph among many: its own window, rows and doubts, and its stored form."""
 
 import sys
+import weakref
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -55,7 +56,8 @@ class NamedGraph(Graph):
             sections = opened.sections
             super().__init__(kind, settings, kind.load(sections["sketch"], settings), opened.tally)
         self._most_bytes, self._packed_at = most_bytes, (self.tally.updates, self.tally.revision)
-        self.selection, self.stages = selection, selection.own_stages(self, sections, _SizeLimit(self, most_bytes))
+        host = weakref.proxy(self)  # in a cycle, its memory would stay until the collector came, which is seldom
+        self.selection, self.stages = selection, selection.own_stages(host, sections, _SizeLimit(host, most_bytes))
 
     @property
     def wakes(self) -> int | None:

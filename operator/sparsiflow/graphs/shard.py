@@ -6,6 +6,7 @@ and nothing is read meanwhile. A graph is in memory while it is in use, and othe
 
 import dataclasses
 import time
+import weakref
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple, Protocol
@@ -64,7 +65,7 @@ class Shard:
     ) -> None:
         self._recipe, self._decoder, self._shelf, selection = recipe, decoder, shelf, recipe.selection
         self.fields, self.tally = recipe.kind.fields, tally
-        self.stages = selection.shard_stages(self, sections)
+        self.stages = selection.shard_stages(weakref.proxy(self), sections)  # so that it is freed when dropped
         timed = [EVENT_TIME] * (selection.frame is not None)
         self._waiting_fields = *self.fields, *timed, *(KEY_FIELDS if selection.upsert else ())
         self.waiting = Waiting(self._waiting_fields)

@@ -30,6 +30,8 @@ class Charter(msgspec.Struct, frozen=True, kw_only=True):
     group: str | None
     input_topics: list[str]
     """In order. A shard's folder is named by its topic's place here."""
+    partitions: dict[str, int] = {}
+    """How many each had when the state began. One that was added later owes it every record."""
     output_topic: str
     graph_field: str
     kind: str

@@ -17,6 +17,7 @@ from ...checkpoints.stores.opening import MANY_GRAPHS
 from ...checkpoints.stores.takeover import holds_one_graph
 from ...plugins import Connection
 from ...settings.sources import flag
+from ...topics.watching import require
 from ..process import Setup
 
 _LASTING = ("group", "input_topics", "output_topic", "graph_field", "kind", "storage")
@@ -26,7 +27,7 @@ def agreed_charter(
     setup: Setup, store: ObjectStore, transport: Connection, output: str, group: str | None, written: Sequence[str]
 ) -> Charter:
     """The state's charter. `written` are the compacted topics that it publishes to."""
-    wanted, what = _wanted(setup, output, group), f"the state in {store}"
+    wanted, what = _wanted(setup, transport, output, group), f"the state in {store}"
     if (data := _stored(store)) is None:
         used = [name for name in written if _has_records(transport, name)]
         if (data := _stored(store)) is None:  # else another operator has just begun it, and written those records
@@ -59,12 +60,13 @@ def adopt_topic(store: ObjectStore, transport: Connection, topic: str) -> None:
         store.put_if_absent(mark, topic.encode())
 
 
-def _wanted(setup: Setup, output: str, group: str | None) -> Charter:
+def _wanted(setup: Setup, transport: Connection, output: str, group: str | None) -> Charter:
     identity = setup.kind.create(setup.settings).identity
     return Charter(
         state_id=uuid.uuid4().hex,
         group=group,
         input_topics=sorted(set(setup.input.input_topic)),
+        partitions={topic: len(require(transport, topic).spans) for topic in setup.input.input_topic},
         output_topic=output,
         graph_field=setup.decoder.settings.graph_field or "",
         kind=setup.settings.kind_name,

@@ -187,6 +187,7 @@ class Membership:
             try:
                 if (share := self._await_share()) is not tried:  # a rebalance that has ended was no outage
                     outage.end()
+                    tried = share
                 # If another operator commits after `newest`, the broker refuses the share, which is older. The lock
                 # keeps out this operator's own threads, which may still work for an earlier tenure of the shard.
                 with self._lock:
@@ -194,7 +195,7 @@ class Membership:
                         return
                     if newest != last or place.anchor not in share.partitions:
                         break
-                    (tried := share).commit(messages(), offsets)
+                    share.commit(messages(), offsets)
                 return
             except ExpiredError as error:
                 log.warning("%s; writing it again with twice the time", error)

@@ -270,6 +270,9 @@ class OwnedShards:
         shard.dead_letters = saved.dead_letters
         shard.wakes = {name: entry.wakes for name, entry in graphs.items() if entry.wakes is not None}
         ledger = Ledger(inputs=Offsets(saved.inputs), lost=list(saved.lost), nulls=saved.nulls)
+        topic, number = place.anchor
+        if not saved.inputs and number >= self._charter.partitions.get(topic, number + 1):
+            ledger.inputs.begin(place.anchor, self._watcher.first[topic].id, 0)
         source = Source(self._transport, self._watcher, self._events, ledger.inputs, ledger.lost, False)
         for stage in shard.stages:
             stage.open(source)

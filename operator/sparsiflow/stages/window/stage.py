@@ -146,10 +146,12 @@ class HoldingWindow(Window):
 
     @property
     def next_change(self) -> int | None:
+        if not self._by_wall:
+            return None
         window, slide = self._frame
         held = [self._holder.oldest // slide] * (not self._holder.is_empty)
         slides = [*held, *self.slides.doubts]
-        return (min(slides) + 1) * slide + window if self._by_wall and slides else None
+        return (min(slides) + 1) * slide + window if slides else None
 
     def work(self, timeout: float, behind: bool, hurried: bool) -> bool:
         if self.start is None or self.settled:
