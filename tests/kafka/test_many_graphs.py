@@ -82,6 +82,15 @@ def test_an_empty_graph_is_published_once_and_forgotten_and_may_come_back(tenant
     assert (tenants.newest()["a"].generation, tenants.edges()["a"]) == (3, {("5", "6"): 1})
 
 
+def test_a_graph_that_comes_back_while_the_operator_runs_has_a_new_clock(tenants):
+    now = int(time.time() * 1000)
+    with tenants.pipeline.operator(upsert=True, window="1h", publish_every="100ms") as operator:
+        for done, (value, age) in enumerate([(event("a", 1, 2), 0), (None, 0), (event("a", 2, 3), 3 * HOUR)]):
+            tenants.send([value], keys="1", timestamps=[now - age])
+            until(lambda: operator.status.results == done + 1)  # noqa: B023
+    assert tenants.edges() == {"a": {("2", "3"): 1}}
+
+
 def test_a_null_finds_its_graph_and_a_row_can_move_to_another(tenants):
     tenants.send([event("a", 1, 2), event("a", 2, 3), event("b", 7, 8), event("c", 0, 1)], keys="1234")
     tenants.catch_up(upsert=True)

@@ -129,7 +129,6 @@ class GroupLoop:
         if results.due and results.is_ready(changed):
             results.begin()
         elif checkpoints.is_due(for_results=changed):
-            self._memory.evict_idle()
             checkpoints.request()
 
     def _deal_or_save(self) -> bool:

@@ -48,6 +48,7 @@ class Memory:
                     f"there are {count:,} graphs in {one.place}, and --max-graphs is {self._max_graphs:,}: check "
                     "that --graph-field names the right field, or raise the limit and start again"
                 )
+        self._evict_idle()
         for one in self._shards:
             one.shard.begin_dealing()
 
@@ -64,13 +65,17 @@ class Memory:
                 break
         return True
 
-    def evict_idle(self) -> None:
-        """Drop the graphs that have been saved, and have had no update for a while."""
+    def _evict_idle(self) -> None:
+        """Drop the saved graphs that have had no update for a while, and those that have been forgotten."""
         before = time.monotonic() - _IDLE_SECONDS
         for one in self._shards:
             if not one.saving:
-                residents = one.shard.residents.items()
-                one.shard.evict([name for name, held in residents if held.used < before and not held.changed])
+                saved = [(name, held) for name, held in one.shard.residents.items() if not held.changed]
+                waiting, stored = one.shard.waiting.codes, one.archive.stored_bytes
+                idle = [
+                    name for name, held in saved if not stored(name) or (held.used < before and name not in waiting)
+                ]
+                one.shard.evict(idle)
 
     @property
     def _held_bytes(self) -> int:

@@ -161,7 +161,10 @@ class OwnedShards:
 
     @property
     def lag(self) -> int:
-        return self._reader.lag if self._reader else 0
+        if self._reader:
+            return self._reader.lag
+        ends, topics = self._offsets.ends(), self._watcher.topics().values()
+        return sum(max(span.end - ends.get(key, span.end), 0) for topic in topics for key, span in topic.spans.items())
 
     @property
     def reading(self) -> bool:

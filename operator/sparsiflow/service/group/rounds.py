@@ -125,6 +125,8 @@ class CheckpointRounds:
         for one in shards:
             if one.saving and not one.revoked:
                 snapshot, refused = one.saving
+                if refused:
+                    self._transport.create(self._dead_topic)
                 with one.watched():
                     one.archive.checkpoint(snapshot, self._topic.id, partial(self._letters, refused))
                     one.saving, one.saved_at, catalog = None, snapshot.time, one.archive.catalog
