@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from sparsiflow.checkpoints.shards.format import Catalog, ShardLedger
+from sparsiflow.checkpoints.shards.format import Catalog, Place, ShardLedger
 from sparsiflow.protocols.transports import Commit, Partition, TransportError, UnavailableError
-from sparsiflow.service.group.fence import Membership, Place, RevokedError
+from sparsiflow.service.group.fence import Membership, RevokedError
 from sparsiflow.wire.messages import Range
 
 PLACE = Place(Partition("in", 0), False, "shard-0-0")

@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import xxhash
@@ -12,6 +12,7 @@ from sparsiflow_sketches.errors import CorruptDataError, VersionError
 from sparsiflow_sketches.updates.options import Storage
 
 from ...graphs.doubts import Tally
+from ...protocols.transports import Partition
 from ...stages.selection import Selection
 from ...wire.messages import MALFORMED, Count, Range
 
@@ -20,6 +21,22 @@ Value = TypeVar("Value")
 VERSION = 1
 _MAGIC = b"sparsiflow catalog\n"
 _OBJECT = re.compile(r"([0-9]{12})-[0-9a-f]{16}\.(pack|catalog)")
+
+
+class Place(NamedTuple):
+    """Which shard it is."""
+
+    anchor: Partition
+    """Whoever the group gives this partition to owns the shard."""
+    whole: bool
+    """Whether it has all partitions of the input, and not just that one."""
+    folder: str
+
+    def __str__(self) -> str:
+        return "all partitions" if self.whole else str(self.anchor)
+
+    def has(self, partition: Partition) -> bool:
+        return self.whole or partition == self.anchor
 
 
 class Charter(msgspec.Struct, frozen=True, kw_only=True):
@@ -40,6 +57,12 @@ class Charter(msgspec.Struct, frozen=True, kw_only=True):
     """That of each sketch, without the seed."""
     seed: int
     selection: Selection
+
+    def place_of(self, partition: Partition) -> Place:
+        """The shard that reads a partition."""
+        if self.group is None:
+            return Place(Partition(self.input_topics[0], 0), True, "shard-all")
+        return Place(partition, False, f"shard-{self.input_topics.index(partition.topic)}-{partition.number}")
 
 
 class Part(msgspec.Struct, frozen=True, array_like=True, gc=False):

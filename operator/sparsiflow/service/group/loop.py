@@ -24,7 +24,8 @@ from ..consuming.dead_letters import recall_letters
 from ..process import POLL_SECONDS, Pace, Setup
 from ..publishing.record_topics import require_compacted
 from .charter import adopt_topic, agreed_charter
-from .fence import CheckpointsTopic, Membership
+from .checkpoints_topic import CheckpointsTopic
+from .fence import Membership
 from .memory import Memory
 from .owned import OwnedShards
 from .publisher import GraphPublisher

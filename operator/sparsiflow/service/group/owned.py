@@ -15,13 +15,13 @@ from sparsiflow_sketches.errors import SparsiflowError
 from ...background import in_background
 from ...checkpoints.format import Ledger
 from ...checkpoints.shards.archive import Archive, Snapshot
-from ...checkpoints.shards.format import Catalog, Charter, ShardLedger
+from ...checkpoints.shards.format import Catalog, Charter, Place, ShardLedger
 from ...checkpoints.shards.packs import ShardFolder
 from ...checkpoints.stores.objects import ObjectStore
 from ...graphs.named import Recipe
 from ...graphs.shard import Shard
 from ...plugins import Connection
-from ...protocols.transports import Partition, Records, Share
+from ...protocols.transports import Records, Share
 from ...stages.contract import Source
 from ...topics.inputs import PartitionReader, require_same_topic
 from ...topics.offsets import Offsets, partition_of
@@ -30,10 +30,9 @@ from ...wire.messages import Range
 from ..consuming.applier import Applier
 from ..consuming.dead_letters import Refusal
 from ..process import Setup
-from .fence import Membership, Place, RevokedError, ShardFence
+from .fence import Membership, RevokedError, ShardFence
 
 log = logging.getLogger(__name__)
-
 
 _MOST_REFUSED, _MOST_REFUSED_BYTES = 10_000, 16 << 20  # they wait for a checkpoint's transaction
 
@@ -220,7 +219,7 @@ class OwnedShards:
             self._reader = PartitionReader(self._transport, self._watcher, self._offsets, lost, only)
         polled: dict[Place, list[Records]] = defaultdict(list)
         for records in self._reader.poll(timeout):
-            polled[self._place_of(records.partition)].append(records)
+            polled[self._charter.place_of(records.partition)].append(records)
         try:
             for place, runs in polled.items():
                 self._shards[place].applier.take(runs)
@@ -243,13 +242,7 @@ class OwnedShards:
 
     def _places(self) -> set[Place]:
         partitions = self._share.partitions if self._share else frozenset()
-        return {place for place in map(self._place_of, partitions) if place.anchor in partitions}
-
-    def _place_of(self, partition: Partition) -> Place:
-        topics = self._charter.input_topics
-        if self._charter.group is None:
-            return Place(Partition(topics[0], 0), True, "shard-all")
-        return Place(partition, False, f"shard-{topics.index(partition.topic)}-{partition.number}")
+        return {place for place in map(self._charter.place_of, partitions) if place.anchor in partitions}
 
     def _restore(self, kept: list[OwnedShard], new: list[Place]) -> list[OwnedShard]:
         """On a thread. A shard that was kept may have been another operator's between two rebalances."""

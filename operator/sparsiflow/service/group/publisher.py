@@ -19,7 +19,7 @@ from sparsiflow_sketches.errors import SettingsError
 
 from ... import faults
 from ...checkpoints.shards.archive import Outcome, Source
-from ...checkpoints.shards.format import Catalog, Entry, Occasion, Part, Published, ShardLedger
+from ...checkpoints.shards.format import Catalog, Entry, Occasion, Part, Place, Published, ShardLedger
 from ...checkpoints.state import loss_doubts
 from ...http.status import Status
 from ...plugins import Connection
@@ -33,7 +33,7 @@ from ...topics.watching import require, settled
 from ...wire.messages import GraphManifest
 from ...wire.results import leftover_tombstones, messages_of
 from ...wire.sealing import fitted, payload_fields
-from .fence import CheckpointsTopic, Place
+from .checkpoints_topic import CheckpointsTopic
 from .owned import OwnedShard
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from ...protocols.transports import Message, UnavailableError
 from ...results.maker import RecoveryError
 from ...settings.service import RunSettings
 from ..consuming.dead_letters import Refusal
-from .fence import CheckpointsTopic
+from .checkpoints_topic import CheckpointsTopic
 from .owned import OwnedShard, OwnedShards
 from .publisher import GraphPublisher
 
