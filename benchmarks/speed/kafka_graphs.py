@@ -201,26 +201,34 @@ def ingest(repeats: int) -> Iterator[Row]:
                 yield Row(f"{case}: until all is published", *published, "s", "", True)
 
 
-def memory_of(operator: Child) -> int:
-    """The bytes of an operator and its processes that make results. Pages that they share count once."""
-    total = 0
-    for pid in (operator.pid, *makers_of(operator.pid)):
-        with suppress(OSError, IndexError):  # it has just ended
-            total += 1024 * int(re.findall(r"Pss:\s*(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())[0])
-    return total
+def memory_of(pid: int) -> int:
+    """A process's resident bytes, or 0 if it has just ended."""
+    with suppress(OSError, IndexError):
+        return 1024 * int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
+    return 0
 
 
-def watched(deployment: Deployment) -> tuple[float, int, float]:
-    """Runs to the end, and gives the seconds, the peak memory, and the peak of the state that was in memory."""
-    address, began, memory, state = f"127.0.0.1:{free_port()}", time.perf_counter(), 0, 0.0
+class Usage(NamedTuple):
+    """How long an operator ran, and its peaks in megabytes."""
+
+    seconds: float
+    state: float
+    operator: float
+    maker: float
+
+
+def watched(deployment: Deployment) -> Usage:
+    """Runs an operator to the end, and looks at it four times a second."""
+    address, began, peaks = f"127.0.0.1:{free_port()}", time.perf_counter(), np.zeros(3)
     operator = deployment.start(until_caught_up=True, http=address)
     while operator.poll() is None:
-        memory = max(memory, memory_of(operator))
+        state = 0.0
         with suppress(OSError, IndexError), urlopen(f"http://{address}/metrics") as metrics:
-            state = max(state, float(re.findall(rb"\nsparsiflow_state_bytes (\S+)", metrics.read())[0]))
+            state = float(re.findall(rb"\nsparsiflow_state_bytes (\S+)", metrics.read())[0])
+        peaks = np.maximum(peaks, [state, memory_of(operator.pid), sum(map(memory_of, makers_of(operator.pid)))])
         time.sleep(0.25)
     finish(operator)
-    return time.perf_counter() - began, memory, state
+    return Usage(time.perf_counter() - began, *(peaks / 1e6).tolist())
 
 
 def is_right(pipeline: Pipeline, output: str, events: Events, graph: int) -> bool:
@@ -261,18 +269,22 @@ def beyond_memory(_: int) -> Iterator[Row]:
     """A --max-state of a quarter of the state, against one that holds it all. Each runs once."""
     events = tenant_events(SINGLE)
     with topic_of(singly, events) as pipeline:
-        whole_seconds, whole_memory, state = watched(Deployment(pipeline, True, transport="confluent"))
-        limited = Deployment(pipeline, True, transport="confluent", max_state=int(state) // 4)
-        seconds, memory, held = watched(limited)
+        whole = watched(Deployment(pipeline, True, transport="confluent"))
+        limited = Deployment(pipeline, True, transport="confluent", max_state=int(whole.state * 1e6 / 4))
+        quarter = watched(limited)
         sample = np.unique(np.geomspace(1, GRAPHS, SAMPLE).round().astype(int) - 1).tolist()
         right = sum(is_right(pipeline, limited.output, events, graph) for graph in sample)
     case = f"{GRAPHS:,} graphs with a --max-state of a quarter of their state"
     yield Row(
         f"{case}: right results, in a sample of all sizes", right, len(sample), "graphs", "all", right == len(sample)
     )
-    yield Row(f"{case}: the state in memory, against no limit", held / 1e6, state / 1e6, "MB", "", True)
-    yield Row(f"{case}: peak memory, against no limit", memory / 1e6, whole_memory / 1e6, "MB", "", True)
-    yield Row(f"{case}: until all is published, against no limit", seconds, whole_seconds, "s", "", True)
+    for what, ours, baseline, unit in (
+        ("the state in memory", quarter.state, whole.state, "MB"),
+        ("peak memory of the operator", quarter.operator, whole.operator, "MB"),
+        ("peak memory of its maker of results", quarter.maker, whole.maker, "MB"),
+        ("until all is published", quarter.seconds, whole.seconds, "s"),
+    ):
+        yield Row(f"{case}: {what}, against no limit", ours, baseline, unit, "", True)
 
 
 def touch(pipeline: Pipeline, partitions: Iterable[int]) -> None:
