@@ -1,7 +1,7 @@
 """A graph for each of 10,000 tenants of skewed sizes: ingest, a state beyond --max-state, and a takeover.
 
 Each operator is a process of `sparsiflow run`, and is watched from outside, through the offsets that its group commits
-with every checkpoint. GRAPHS_SCALE=10 takes ten times the graphs, the pairs and the events.
+with every checkpoint. The variable GRAPHS_SCALE multiplies the graphs, the pairs and the events.
 """
 
 import os
