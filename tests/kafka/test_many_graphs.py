@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 import time
 from collections import Counter, defaultdict
 from contextlib import closing
@@ -15,7 +16,7 @@ from sparsiflow.errors import MismatchError, SettingsError, SparsiflowError, Sto
 from sparsiflow.protocols.transports import Partition
 from sparsiflow.topics.graph_index import GraphIndex
 from tests.support.many_graphs import ODD_NAMES
-from tests.support.pipeline import PATIENCE, until
+from tests.support.pipeline import PATIENCE, at, until
 from tests.support.tenants import Tenants, event, pairs_of
 
 HOUR = 3_600_000
@@ -246,6 +247,20 @@ def test_a_store_that_is_away_delays_checkpoints_and_results_and_loses_nothing(t
             until(lambda: operator.status.results == 2 * done + 2)  # noqa: B023
     assert tenants.edges() == {"a": {("1", "2"): 3}, "b": {("1", "2"): 2}}
     assert "the store is away; checkpoints and results wait" in caplog.text
+
+
+def test_a_slow_store_is_named_while_reading_goes_on(tenants, monkeypatch, caplog):
+    monkeypatch.setattr("sparsiflow.service.group.rounds.SLOW_SECONDS", 0)
+    reached, quick = threading.Event(), threading.Event()
+    slow = at("catalog-written", lambda: reached.set() or quick.wait(PATIENCE))
+    with slow, tenants.pipeline.operator(checkpoint_every="100ms") as operator:
+        until(lambda: reached.is_set() and "is slow" in caplog.text)
+        tenants.send([event("a", 1, 2)])
+        until(lambda: operator.status.updates == 1)
+        assert operator.status.checkpoints == 0
+        quick.set()
+    assert tenants.catch_up().updates == 1
+    assert tenants.edges() == {"a": {("1", "2"): 1}}
 
 
 def test_a_partition_that_was_added_owes_the_group_every_record(tenants):

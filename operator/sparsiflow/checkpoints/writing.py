@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 
 _RETRY_SECONDS = 5.0
-_SLOW_SECONDS = 10.0
+SLOW_SECONDS = 10.0
 _BASE_SECONDS = 300
 _SLOWEST_BYTES_A_SECOND = 2e6
 
@@ -124,7 +124,7 @@ class Checkpointer:
             self.save_now()
         else:
             deadline = began + _BASE_SECONDS + attempt.state_bytes / _SLOWEST_BYTES_A_SECOND
-            self._slow_at = max(self._due, began + _SLOW_SECONDS)
+            self._slow_at = max(self._due, began + SLOW_SECONDS)
             self._writing = attempt, in_background(lambda: self._finish(fork, draft, deadline), "checkpoint")
         self._status.checkpoint_pause_seconds = time.monotonic() - began
 

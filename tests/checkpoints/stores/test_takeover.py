@@ -213,7 +213,7 @@ def test_consumption_goes_on_in_an_outage_and_the_last_checkpoint_waits(pipeline
 
 
 def test_a_slow_store_is_named_in_the_log(pipeline, objects, caplog, monkeypatch):
-    monkeypatch.setattr(writing, "_SLOW_SECONDS", 0)
+    monkeypatch.setattr(writing, "SLOW_SECONDS", 0)
     pipeline.transport.create(pipeline.input)
     with pipeline.operator(checkpoint_every="50ms") as operator:
         objects.trouble = (back := threading.Event()).wait

@@ -1,6 +1,7 @@
 """When checkpoints and results of many graphs are written, and what follows from a failure to. Neither ever waits."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
@@ -9,6 +10,7 @@ from functools import partial
 
 from ...background import in_background
 from ...checkpoints.stores import DiskError
+from ...checkpoints.writing import SLOW_SECONDS
 from ...http.status import Status
 from ...plugins import Connection
 from ...protocols.transports import Message, UnavailableError
@@ -71,7 +73,7 @@ class CheckpointRounds:
         self._options, self._trouble, self._status = options, trouble, status
         self._due_at = time.monotonic() + options.checkpoint_every
         self._wanted = False
-        self._requested_at = self._began = self._rested_at = 0.0
+        self._requested_at = self._began = self._rested_at = self._slow_at = 0.0
         self._job: Future[None] | None = None
 
     @property
@@ -110,6 +112,7 @@ class CheckpointRounds:
         """Write the snapshots that are waiting. Says whether a round has just been committed."""
         if self._job is None:
             if self.writing and self._trouble.may_try:
+                self._slow_at = time.monotonic() + max(self._options.checkpoint_every, SLOW_SECONDS)
                 self._job = in_background(partial(self._write, list(self._shards)), "checkpoint")
         elif self._job.done():
             job, self._job = self._job, None
@@ -119,6 +122,9 @@ class CheckpointRounds:
             self._status.checkpoints += 1
             self._status.checkpoint_seconds = time.monotonic() - self._began
             return True
+        elif time.monotonic() > self._slow_at:
+            self._slow_at = math.inf
+            log.warning("the store or the broker is slow: the next checkpoint is due, and the last is being written")
         return False
 
     def _write(self, shards: list[OwnedShard]) -> None:
