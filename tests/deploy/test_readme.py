@@ -56,6 +56,7 @@ def how_to_pages():
 def test_the_how_to_pages_run(follow, pipeline, topic, tmp_path):
     samples = {
         "edges": [{"source": one, "target": other} for one, other in PAIRS],
+        "contacts": [{"tenant": "acme", "source": one, "target": other} for one, other in PAIRS],
         "payments": [{"payer": {"id": one}, "payee": {"id": other}, "amount": 12.5} for one, other in PAIRS],
         "shop.public.payments": [
             {"op": "c", "before": None, "after": {"payer": one, "payee": other, "amount": 2}} for one, other in PAIRS
@@ -76,6 +77,8 @@ def test_the_how_to_pages_run(follow, pipeline, topic, tmp_path):
         pipeline.output = topic(output)
         report = pipeline.newest().report
         assert (report["meets_epsilon"], report["edges"]) == (True, len(PAIRS) + edges), output
+    pipeline.output = topic("tenants")
+    assert len(next(pipeline.subscribe(graph="acme", once=True))) == len(PAIRS)
 
 
 def test_the_make_targets_that_the_manual_names_exist():

@@ -12,7 +12,8 @@ from tests.support.pipeline import PATIENCE, SEED, at, until
 from tests.support.updates import Updates
 
 UPDATES = Updates.random()
-ELSEWHERE = ("delta-committed", "expiring")  # test_workers.py and test_windows.py crash there
+# test_workers.py, test_windows.py and test_groups.py crash at these.
+ELSEWHERE = ("delta-committed", "expiring", "catalog-written", "catalog-committed")
 OPERATOR_POINTS = [point for point in get_args(faults.Point) if point not in ELSEWHERE]
 
 

@@ -1,10 +1,13 @@
 """Operators that share a group: one that is killed at any step, paused, or without a partition."""
 
+import re
 import signal
 from collections import Counter
+from contextlib import closing
 
 import pytest
 
+from kafka import KafkaConsumer, TopicPartition
 from tests.support.pipeline import until
 from tests.support.tenants import Tenants, event
 
@@ -78,3 +81,14 @@ def test_a_standby_is_ready_and_takes_over(tenants):
         send_round(tenants, truth, 1)
         until(lambda: standby.status.partitions == 2 and tenants.results() == truth)
     assert_generations_count_up(tenants)
+
+
+def test_both_clients_write_a_note_that_the_other_can_find_the_end_of(tenants, client):
+    pipeline = tenants.pipeline
+    tenants.send([event("a", 1, 2)])
+    tenants.catch_up(transport=client)
+    with closing(
+        KafkaConsumer(bootstrap_servers=pipeline.connection["bootstrap_servers"], group_id=pipeline.group)
+    ) as raw:
+        note = raw.committed(TopicPartition(pipeline.input, 0), metadata=True).metadata
+    assert re.fullmatch(r"sparsiflow:\w+:[-\w]+\.catalog\0", note)

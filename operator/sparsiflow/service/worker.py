@@ -130,7 +130,7 @@ class Worker(Process):
     def _committed(self, share: Share) -> Offsets:
         offsets, topics = Offsets(), self._watcher.first
         for partition, commit in self._member.committed(share.partitions).items():
-            if commit.note.startswith(NOTE) and commit.note != self._note:
+            if commit.note.startswith(NOTE) and not commit.note.startswith(self._note):
                 raise MismatchError(
                     f"the group {self._options.group} has made deltas with other settings: give this worker the same "
                     "--seed, --epsilon, --engine, --dictionary and --since"

@@ -52,7 +52,7 @@ class Membership:
     def newest(self, place: Place) -> str | None:
         """The name of a shard's committed catalog, once no commit is in doubt."""
         if commit := self.committed([place.anchor]).get(place.anchor):
-            return commit.note.removeprefix(self._note)
+            return commit.note.removeprefix(self._note).removesuffix("\0")
         self.topic.read()
         return self.topic.catalog(place)
 
@@ -70,9 +70,10 @@ class Membership:
 
     def commit(self, place: Place, last: str | None, name: str, catalog: Catalog, messages: Messages) -> None:
         """Commit a catalog if the one named `last` is still the newest. It waits out rebalances and outages."""
-        offsets = {
-            partition_of(read): Commit(read.end, self._note + name, read.epoch) for read in catalog.ledger.inputs
-        }
+        note = (
+            f"{self._note}{name}\0"  # without the NUL, confluent-kafka reads on past the end of another client's note
+        )
+        offsets = {partition_of(read): Commit(read.end, note, read.epoch) for read in catalog.ledger.inputs}
         outage, tried = Outage(self.patience, logging.INFO), None
         while not self._closed:
             try:

@@ -71,7 +71,10 @@ class ConfluentProducer:
 
     def send_offsets(self, offsets: Mapping[Partition, Commit], generation: Any) -> None:
         """Adds offsets to the transaction. librdkafka ignores the timeout if the group's coordinator has left."""
-        commits = [TopicPartition(*key, commit.offset, commit.note, commit.epoch) for key, commit in offsets.items()]
+        commits = [  # it ends each note with a NUL itself
+            TopicPartition(*key, commit.offset, commit.note.removesuffix("\0"), commit.epoch)
+            for key, commit in offsets.items()
+        ]
         send = self._producer.send_offsets_to_transaction
         self._clients.call("committing offsets", lambda: send(commits, generation, self._clients.timeout))
 
