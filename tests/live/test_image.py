@@ -12,6 +12,7 @@ from sparsiflow_sketches.base.portable import TARGETS
 from tests.support.compose import Services
 from tests.support.image import Image, terminate
 from tests.support.minio import BUCKET, Minio
+from tests.support.pipeline import until
 from tests.support.shell import SAMPLE, give_up, require, sample_error
 from tests.support.tenants import Tenants, event
 
@@ -56,7 +57,8 @@ class Containers(Services):
         return self.image.start(self.containers[name], command, variables, volumes, self.user, **options)
 
     def while_running(self):
-        assert json.loads(self.get("/page/drawing.json"))  # which starts the process that answers queries
+        # This starts the process that answers queries. A subscriber can have a result just before the page does.
+        until(lambda: json.loads(self.get("/page/drawing.json")))
 
     def path(self, name, inside):
         return self.image.files(self.containers[name]) / inside.lstrip("/")
